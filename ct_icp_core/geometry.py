@@ -1,0 +1,56 @@
+"""Rigid transforms as 4 x 4 matrices."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+
+def make_pose(rotation: np.ndarray, translation: np.ndarray) -> np.ndarray:
+    """Join rotation matrices (..., 3, 3) and translations (..., 3)."""
+    pose = np.zeros((*np.shape(rotation)[:-2], 4, 4))
+    pose[..., :3, :3] = rotation
+    pose[..., :3, 3] = translation
+    pose[..., 3, 3] = 1.0
+    return pose
+
+
+def inverse(pose: np.ndarray) -> np.ndarray:
+    """Invert one pose or a stack of them."""
+    rotation = np.swapaxes(pose[..., :3, :3], -1, -2)
+    return make_pose(rotation, -(rotation @ pose[..., :3, 3:])[..., 0])
+
+
+def transform_points(pose: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Apply one pose to (N, 3) points, in float64."""
+    return points @ pose[:3, :3].T + pose[:3, 3]
+
+
+def rotation_vector(pose: np.ndarray) -> np.ndarray:
+    return Rotation.from_matrix(pose[..., :3, :3]).as_rotvec()
+
+
+def rotation_angle(pose: np.ndarray) -> float:
+    """The size of a pose's rotation, in radians."""
+    axis = (pose[2, 1] - pose[1, 2], pose[0, 2] - pose[2, 0], pose[1, 0] - pose[0, 1])
+    return float(np.arctan2(np.linalg.norm(axis), np.trace(pose[:3, :3]) - 1.0))
+
+
+def interpolate(begin: np.ndarray, end: np.ndarray, alpha: float | np.ndarray) -> np.ndarray:
+    """The paper's pose at `alpha`: slerp and a straight line. Stacks of poses broadcast."""
+    share = np.asarray(alpha, dtype=float)[..., None]
+    turn = rotation_vector(np.swapaxes(begin[..., :3, :3], -1, -2) @ end[..., :3, :3])
+    rotation = begin[..., :3, :3] @ Rotation.from_rotvec(share * turn).as_matrix()
+    return make_pose(rotation, begin[..., :3, 3] + share * (end[..., :3, 3] - begin[..., :3, 3]))
+
+
+def skew(vector: np.ndarray) -> np.ndarray:
+    x, y, z = vector
+    return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+
+
+def adjoint(a_from_b: np.ndarray) -> np.ndarray:
+    """Maps a small motion (translation, rotation) or a twist from frame b to frame a."""
+    rotation = a_from_b[:3, :3]
+    matrix = np.zeros((6, 6))
+    matrix[:3, :3] = matrix[3:, 3:] = rotation
+    matrix[:3, 3:] = skew(a_from_b[:3, 3]) @ rotation
+    return matrix

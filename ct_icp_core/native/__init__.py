@@ -1,0 +1,1 @@
+"""The compiled core: everything that is done once per point."""

@@ -1,0 +1,69 @@
+"""What the odometry says about one scan."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+
+from ct_icp_core.geometry import interpolate
+
+
+class Status(str, Enum):
+    STARTING = "starting"
+    """The first scan of a map. Its motion is not known yet, so its points may be skewed."""
+    TRACKING = "tracking"
+    POOR = "poor"
+    """Every attempt failed its checks. The pose is the best of them."""
+    SKIPPED = "skipped"
+    """Unusable (too few points, or a stale time). The pose is the last one known."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegisteredScan:
+    """The part of a result that loop closure needs."""
+
+    end_time: float
+    end: np.ndarray
+    """4 x 4 odom_from_sensor at `end_time`."""
+    points: np.ndarray
+    """(M, 3) float32: the thinned scan, deskewed into the sensor's frame at `end_time`."""
+    covariance: np.ndarray
+    """6 x 6 of `end` against the local map: x, y, z, then rotation about the odom frame's axes."""
+    status: Status = Status.TRACKING
+
+    @property
+    def registered(self) -> bool:
+        return self.status is not Status.SKIPPED
+
+
+@dataclass(frozen=True, kw_only=True)
+class OdometryResult(RegisteredScan):
+    begin_time: float
+    begin: np.ndarray
+    """4 x 4 odom_from_sensor at `begin_time`."""
+    keypoints: np.ndarray
+    """(K, 3) float32, in the same frame as `points`."""
+    twist: np.ndarray = field(default_factory=lambda: np.zeros(6))
+    """Linear (m/s), then angular (rad/s) velocity, in the sensor's frame at `end_time`."""
+    twist_covariance: np.ndarray = field(default_factory=lambda: np.eye(6))
+    reason: str = ""
+    """Why the scan is poor or skipped."""
+    restarted: bool = False
+    """The clock went back, and this scan is the first of a new run from the origin."""
+    inserted: bool = False
+    """The scan entered the local map."""
+    degenerate: bool = False
+    """The scene leaves some direction of travel almost free, as a bare tunnel does."""
+    missed_scans: int = 0
+    """Scans that the clock says are missing before this one."""
+    attempts: int = 0
+    iterations: int = 0
+    inlier_ratio: float = 0.0
+    """The share of keypoints that lie on the map's surfaces."""
+
+    def pose_at(self, time: float) -> np.ndarray:
+        """odom_from_sensor at an absolute time; outside the scan, its motion is extended."""
+        span = self.end_time - self.begin_time
+        if span <= 0.0:
+            return self.end.copy()
+        return interpolate(self.begin, self.end, (time - self.begin_time) / span)
