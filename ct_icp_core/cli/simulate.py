@@ -1,0 +1,56 @@
+"""`ct-icp simulate`: a recording with exact truth."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import Progress
+
+
+def simulate(
+    scene: Annotated[
+        str,
+        typer.Argument(
+            help="demo, town, loop, opposite, hills, indoor, blocks, floors, city, tunnel, "
+            "handheld, two_wheeler, highway or parked.",
+            metavar="SCENE",
+        ),
+    ],
+    out: Annotated[Path, typer.Option(help="The folder for bag/ and truth.tum.")],
+    seed: Annotated[int, typer.Option(help="Picks the world, the motion and the noise.")] = 0,
+    layout: Annotated[
+        str, typer.Option(help="Whose driver the clouds imitate: velodyne or ouster.")
+    ] = "velodyne",
+    beams: Annotated[int | None, typer.Option(help="From 16 to 128.")] = None,
+    columns: Annotated[int | None, typer.Option(help="Firings per turn.")] = None,
+    duration: Annotated[float | None, typer.Option(help="Stop after this many seconds.")] = None,
+    noise: Annotated[
+        float | None, typer.Option(help="Standard deviation of a range, in metres.")
+    ] = None,
+    dropout: Annotated[float | None, typer.Option(help="The share of returns lost.")] = None,
+    traffic: Annotated[
+        float | None, typer.Option(help="Moving vehicles per 100 m of each lane.")
+    ] = None,
+) -> None:
+    """Write a simulated ROS 2 bag and its true trajectory. Each scene has its own defaults."""
+    from ct_icp_core.simulation import make_simulation
+
+    simulation = make_simulation(
+        scene,
+        seed,
+        beams=beams,
+        columns=columns,
+        duration=duration,
+        noise=noise,
+        dropout=dropout,
+        traffic=traffic,
+    )
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task(f"Simulating {scene}", total=len(simulation))
+        simulation.write_bag(out, layout, lambda: progress.advance(task))
+    typer.echo(
+        f"Wrote {len(simulation)} scans over {simulation.truth.length:.0f} m "
+        f"to {out / 'bag'}, and their poses to {out / 'truth.tum'}"
+    )

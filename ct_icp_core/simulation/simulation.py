@@ -1,0 +1,141 @@
+"""Scans of a scene, and the truth about them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ct_icp_core.errors import InputError
+from ct_icp_core.scan import Scan
+from ct_icp_core.simulation.lidar import MAX_RANGE, MIN_RANGE, PERIOD, Sweep
+from ct_icp_core.simulation.motion import RATE, travel
+from ct_icp_core.simulation.scenes import SCENES, Stage
+from ct_icp_core.simulation.traffic import Traffic
+from ct_icp_core.trajectory import Trajectory
+
+EPOCH = 1_790_000_000.0
+"""The first stamp. It is as large as a real clock's, so that lost precision shows."""
+
+_MAX_SECONDS = 7200.0
+_MAX_TRAFFIC = 5.0
+_ENDLESS_SECONDS = {"city": 550.0, "parked": 30.0}
+_TICKS_PER_SCAN = round(RATE * PERIOD)
+# Each part has its own random stream, so that changing one option leaves the rest as it was.
+_WORLD, _MOTION, _TRAFFIC, _NOISE = range(4)
+
+
+class Simulation:
+    """Iterates `Scan`s, the same ones every time. Made by `make_simulation`."""
+
+    def __init__(self, stage: Stage, poses: np.ndarray, seed: int) -> None:
+        self.stage = stage
+        self.truth = Trajectory(EPOCH + np.arange(len(poses)) / RATE, poses)
+        """world_from_sensor at 200 Hz. Every ray leaves from exactly `truth.at(its time)`."""
+        self._seed = seed
+        self._directions = stage.lidar.directions()
+        rng = np.random.default_rng([seed, _TRAFFIC])
+        self._traffic = Traffic(stage.route, stage.terrain, stage.lanes, stage.traffic, rng)
+
+    def __len__(self) -> int:
+        return (len(self.truth) - 1) // _TICKS_PER_SCAN
+
+    def __iter__(self) -> Iterator[Scan]:
+        return (self.sweep(index).scan() for index in range(len(self)))
+
+    @cached_property
+    def revisit(self) -> bool:
+        """Whether the sensor comes back within 5 m of a place, on the same floor, after 60 m."""
+        places = self.truth.positions[::_TICKS_PER_SCAN] * (1.0, 1.0, 4.0)
+        along = self.truth.distances[::_TICKS_PER_SCAN]
+        kept = np.unique(along.astype(int), return_index=True)[1]
+        earlier, later = kept[KDTree(places[kept]).query_pairs(5.0, output_type="ndarray")].T
+        return bool(np.any(along[later] - along[earlier] > 60.0))
+
+    def sweep(self, index: int) -> Sweep:
+        """Turn number `index`, as an organised cloud."""
+        lidar = self.stage.lidar
+        times = EPOCH + (index * PERIOD + lidar.offsets())
+        poses = self.truth.at(times)
+        rays = np.empty((lidar.columns, lidar.beams, 6), np.float32)
+        directions = self._directions @ poses[:, :3, :3].astype(np.float32).transpose(0, 2, 1)
+        rays[..., :3], rays[..., 3:] = poses[:, None, :3, 3], directions
+        ranges = self._caster.cast_rays(rays, nthreads=1)["t_hit"].numpy()
+        self._traffic.occlude(times - EPOCH, poses[:, :3, 3], directions, ranges)
+        rng = np.random.default_rng([self._seed, _NOISE, index])
+        ranges += lidar.noise * rng.standard_normal(ranges.shape, np.float32)
+        lost = rng.random(ranges.shape, np.float32) < lidar.dropout
+        ranges[lost | (ranges < MIN_RANGE) | (ranges > MAX_RANGE)] = np.nan
+        return Sweep(times, self._directions * ranges[..., None])
+
+    def write_bag(
+        self,
+        folder: Path | str,
+        layout: str = "velodyne",
+        on_scan: Callable[[], object] = lambda: None,
+    ) -> None:
+        """Write `folder/bag` in a driver's layout, and `folder/truth.tum`."""
+        from ct_icp_core.simulation import bag
+
+        sweeps = map(self.sweep, range(len(self)))
+        bag.write(Path(folder).expanduser(), sweeps, self.truth, layout, on_scan)
+
+    @cached_property
+    def _caster(self) -> Any:
+        import open3d
+
+        corners = self.stage.world.triangles.reshape(-1, 3).astype(np.float32)
+        caster = open3d.t.geometry.RaycastingScene(nthreads=1)
+        caster.add_triangles(corners, np.arange(len(corners), dtype=np.uint32).reshape(-1, 3))
+        return caster
+
+
+def make_simulation(
+    scene: str,
+    seed: int = 0,
+    *,
+    beams: int | None = None,
+    columns: int | None = None,
+    duration: float | None = None,
+    noise: float | None = None,
+    dropout: float | None = None,
+    traffic: float | None = None,
+) -> Simulation:
+    """One of `SCENES`. An option left at None keeps the scene's own value.
+
+    `duration` cuts a scene short, in seconds; "city" and "parked" last as long as it says.
+    """
+    if scene not in SCENES:
+        raise InputError(f"unknown scene '{scene}'; choose one of {', '.join(SCENES)}")
+    if seed < 0:
+        raise InputError(f"seed cannot be {seed}; choose 0 or more")
+    if duration is not None and not PERIOD <= duration <= _MAX_SECONDS:
+        raise InputError(f"duration cannot be {duration}; choose {PERIOD} to {_MAX_SECONDS:g} s")
+    if traffic is not None and not 0 <= traffic <= _MAX_TRAFFIC:
+        raise InputError(f"traffic cannot be {traffic}; choose 0 to {_MAX_TRAFFIC:g} per 100 m")
+    duration = duration or _ENDLESS_SECONDS.get(scene)
+
+    rng = np.random.default_rng([seed, _WORLD])
+    stage = SCENES[scene](rng, duration) if scene == "city" else SCENES[scene](rng)
+    if traffic and not stage.lanes:
+        raise InputError(f"scene '{scene}' has no road for traffic; leave that option out")
+    options = {"beams": beams, "columns": columns, "noise": noise, "dropout": dropout}
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    density = stage.traffic if traffic is None else traffic
+    stage = replace(stage, lidar=replace(stage.lidar, **given), traffic=density)
+
+    rng = np.random.default_rng([seed, _MOTION])
+    poses = travel(stage.route, stage.terrain, stage.platform, rng)
+    scans = round(duration / PERIOD) if duration else (len(poses) - 1) // _TICKS_PER_SCAN
+    ticks = scans * _TICKS_PER_SCAN + 1
+    if stage.parked:
+        poses = np.repeat(poses[None, len(poses) // 2], ticks, axis=0)
+    if ticks > len(poses):
+        raise InputError(
+            f"scene '{scene}' lasts {(len(poses) - 1) // RATE:.0f} s; "
+            f"choose a shorter duration, or scene {' or '.join(_ENDLESS_SECONDS)}"
+        )
+    return Simulation(stage, poses[:ticks], seed)

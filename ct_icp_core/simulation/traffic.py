@@ -1,0 +1,67 @@
+"""Vehicles that move while the sensor turns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ct_icp_core.simulation.lidar import MAX_RANGE
+from ct_icp_core.simulation.props import vehicle_boxes
+from ct_icp_core.simulation.route import Route
+from ct_icp_core.simulation.terrain import Terrain
+
+Lane = tuple[float, float]
+"""Metres left of the route, and the speed along it: negative for oncoming traffic."""
+
+_RADIUS = 9.0
+"""Holds the largest vehicle, and what it and the sensor travel in half a sweep."""
+_ELBOW_ROOM = 2.6
+
+
+def _entry(origins: np.ndarray, directions: np.ndarray, box: np.ndarray) -> np.ndarray:
+    """Where rays enter an axis-aligned box, or infinity."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        low, high = (box[:, None] - origins) / directions
+    enter, leave = np.minimum(low, high).max(axis=1), np.maximum(low, high).min(axis=1)
+    return np.where((enter > 0) & (enter <= leave), enter, np.inf)
+
+
+class Traffic:
+    """`density` vehicles per 100 m of each lane. One that leaves the route re-enters it."""
+
+    def __init__(
+        self,
+        route: Route,
+        terrain: Terrain,
+        lanes: Sequence[Lane],
+        density: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self._route, self._terrain = route, terrain
+        count = int(np.ceil(density * route.length / 100))
+        slots = np.tile(np.arange(count), len(lanes))
+        self._starts = (slots + rng.uniform(0.0, 0.6, len(slots))) * route.length / max(count, 1)
+        self._offsets, self._speeds = np.repeat(np.reshape(lanes, (-1, 2)), count, axis=0).T
+        self._boxes = [vehicle_boxes(rng, lorries=0.15) for _ in slots]
+
+    def occlude(
+        self, times: np.ndarray, origins: np.ndarray, directions: np.ndarray, ranges: np.ndarray
+    ) -> None:
+        """Shorten `ranges` (columns, beams) where a vehicle is in the way at the column's time."""
+        middle = len(times) // 2
+        stations = (self._starts + self._speeds * times[middle]) % self._route.length
+        apart = self._terrain.drape(self._route.at(stations, self._offsets)) - origins[middle]
+        distances = np.linalg.norm(apart[:, :2], axis=1)
+        # Nobody gives way, so a vehicle that would run through the sensor is left out.
+        for vehicle in np.flatnonzero((distances > _ELBOW_ROOM) & (distances < MAX_RANGE)):
+            beyond = distances[vehicle] ** 2 - _RADIUS**2
+            toward = directions.reshape(-1, 3) @ apart[vehicle].astype(directions.dtype)
+            aimed = np.flatnonzero(toward > (np.sqrt(beyond) if beyond > 0 else -np.inf))
+            column, beam = np.divmod(aimed, ranges.shape[1])
+            along = stations[vehicle] + self._speeds[vehicle] * (times - times[middle])
+            start = origins - self._terrain.drape(self._route.at(along, self._offsets[vehicle]))
+            heading = self._route.heading(along) + np.pi * (self._speeds[vehicle] < 0)
+            rays = np.stack([start[column], directions[column, beam]])
+            turned = (rays[..., 0] + 1j * rays[..., 1]) * np.exp(-1j * heading)[column]
+            rays[..., 0], rays[..., 1] = turned.real, turned.imag
+            hits = [_entry(rays[0], rays[1], box) for box in self._boxes[vehicle]]
+            ranges[column, beam] = np.minimum.reduce([ranges[column, beam], *hits])
