@@ -1,0 +1,77 @@
+"""Elastic registration. Poses are 4 x 4, points (N, 3), alphas (N,) between 0 and 1."""
+
+import numpy as np
+
+def grid_sample(
+    points: np.ndarray, voxel_size: float, min_range: float = ..., max_range: float = ...
+) -> np.ndarray: ...
+def deskew(
+    points: np.ndarray, alphas: np.ndarray, begin: np.ndarray, end: np.ndarray
+) -> np.ndarray: ...
+def exp_twist(twist: np.ndarray) -> np.ndarray: ...
+def log_twist(motion: np.ndarray) -> np.ndarray: ...
+
+class VoxelMap:
+    voxel_count: int
+    def __init__(self, voxel_size: float, capacity: int, spacing: float) -> None: ...
+    def insert(self, points: np.ndarray, map_from_points: np.ndarray) -> None: ...
+    def evict(self, centre: np.ndarray, radius: float) -> None: ...
+    def points(self) -> np.ndarray: ...
+    def neighbours(self, query: np.ndarray, count: int, reach: int) -> np.ndarray: ...
+
+class Priors:
+    def __init__(
+        self,
+        begin: np.ndarray,
+        end: np.ndarray,
+        location: float,
+        orientation: float,
+        velocity: float,
+        angular_velocity: float,
+        small_velocity: float,
+    ) -> None: ...
+
+class IcpOptions:
+    def __init__(
+        self,
+        neighbours: int,
+        min_neighbours: int,
+        reach: int,
+        max_iterations: int,
+        threads: int,
+        initial_scale: float,
+        final_scale: float,
+        inlier_distance: float,
+        stop_translation: float,
+        stop_rotation: float,
+    ) -> None: ...
+
+class IcpResult:
+    begin: np.ndarray
+    end: np.ndarray
+    iterations: int
+    converged: bool
+    matches: int
+    inliers: int
+    weight: float
+    rms: float
+    data_hessian: np.ndarray
+    prior_hessian: np.ndarray
+    matched_normals: np.ndarray
+    inlier_normals: np.ndarray
+
+def register(
+    voxel_map: VoxelMap,
+    points: np.ndarray,
+    alphas: np.ndarray,
+    begin: np.ndarray,
+    end: np.ndarray,
+    priors: Priors,
+    options: IcpOptions,
+) -> IcpResult: ...
+def linearise_point(
+    begin: np.ndarray, end: np.ndarray, point: np.ndarray, alpha: float, normal: np.ndarray
+) -> tuple[float, np.ndarray]: ...
+def linearise_priors(
+    begin: np.ndarray, end: np.ndarray, priors: Priors
+) -> tuple[np.ndarray, np.ndarray]: ...

@@ -1,0 +1,151 @@
+// The Python face of the registration core. Every call that loops over points releases the GIL.
+#include <pybind11/eigen.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include "icp.hpp"
+#include "plane.hpp"
+#include "sampling.hpp"
+
+namespace py = pybind11;
+using namespace py::literals;
+
+namespace ct_icp {
+namespace {
+
+template <typename Scalar>
+using Rows = Eigen::Matrix<Scalar, Eigen::Dynamic, 3, Eigen::RowMajor>;
+template <typename Scalar>
+using RowsIn = const Eigen::Ref<const Rows<Scalar>, 0, Eigen::OuterStride<>>&;
+using AlphasIn = const Eigen::Ref<const Eigen::VectorXf>&;
+using Released = py::call_guard<py::gil_scoped_release>;
+
+std::vector<TimedPoint> Timed(RowsIn<float> points, AlphasIn alphas) {
+    if (points.rows() != alphas.size()) throw std::invalid_argument("one alpha per point, please");
+    std::vector<TimedPoint> timed(points.rows());
+    for (Eigen::Index i = 0; i < points.rows(); ++i) timed[i] = {points.row(i), alphas[i]};
+    return timed;
+}
+
+py::array_t<uint32_t> Sample(py::array_t<float, py::array::c_style | py::array::forcecast> points,
+                             float voxel_size, float min_range, float max_range) {
+    if (points.ndim() != 2 || points.shape(1) != 3) throw std::invalid_argument("need (N, 3)");
+    std::vector<uint32_t> indices;
+    {
+        const py::gil_scoped_release released;
+        indices = GridSample(reinterpret_cast<const Vector3f*>(points.data()), points.shape(0),
+                             voxel_size, min_range, max_range);
+    }
+    return py::array_t<uint32_t>(indices.size(), indices.data());
+}
+
+Rows<float> Deskew(RowsIn<float> points, AlphasIn alphas, const Matrix4d& begin,
+                   const Matrix4d& end) {
+    const ElasticPose pose(begin, end);
+    Rows<float> placed(points.rows(), 3);
+    Eigen::Index row = 0;
+    for (const TimedPoint& point : Timed(points, alphas)) {
+        placed.row(row++) = pose.Place(point).world.cast<float>();
+    }
+    return placed;
+}
+
+void BindMap(py::module_& module) {
+    py::class_<VoxelMap>(module, "VoxelMap")
+        .def(py::init<double, int, double>(), "voxel_size"_a, "capacity"_a, "spacing"_a)
+        .def(
+            "insert",
+            [](VoxelMap& map, RowsIn<float> points, const Matrix4d& map_from_points) {
+                const Eigen::Isometry3d pose(map_from_points);
+                for (Eigen::Index i = 0; i < points.rows(); ++i) {
+                    map.Insert(pose * Vector3d(points.row(i).cast<double>()));
+                }
+            },
+            "points"_a, "map_from_points"_a, Released())
+        .def("evict", &VoxelMap::Evict, "centre"_a, "radius"_a, Released())
+        .def(
+            "points",
+            [](const VoxelMap& map) {
+                const std::vector<Vector3d> points = map.Points();
+                Rows<double> rows(points.size(), 3);
+                for (size_t i = 0; i < points.size(); ++i) rows.row(i) = points[i];
+                return rows;
+            },
+            Released())
+        .def(
+            "neighbours",
+            [](const VoxelMap& map, const Vector3d& query, int count, int reach) {
+                NeighbourSearch search(map, count, reach);
+                Rows<double> rows(search.Find(query), 3);
+                for (int i = 0; i < rows.rows(); ++i) {
+                    rows.row(i) = query + search.Offset(i).cast<double>();
+                }
+                return rows;
+            },
+            "query"_a, "count"_a, "reach"_a)
+        .def_property_readonly("voxel_count", &VoxelMap::voxel_count);
+}
+
+void BindIcp(py::module_& module) {
+    py::class_<Priors>(module, "Priors")
+        .def(py::init<Matrix4d, Matrix4d, double, double, double, double, double>(), "begin"_a,
+             "end"_a, "location"_a, "orientation"_a, "velocity"_a, "angular_velocity"_a,
+             "small_velocity"_a);
+    py::class_<IcpOptions>(module, "IcpOptions")
+        .def(py::init<int, int, int, int, int, double, double, double, double, double>(),
+             "neighbours"_a, "min_neighbours"_a, "reach"_a, "max_iterations"_a, "threads"_a,
+             "initial_scale"_a, "final_scale"_a, "inlier_distance"_a, "stop_translation"_a,
+             "stop_rotation"_a);
+    py::class_<IcpResult>(module, "IcpResult")
+        .def_property_readonly("begin", [](const IcpResult& result) { return result.begin; })
+        .def_property_readonly("end", [](const IcpResult& result) { return result.end; })
+        .def_readonly("iterations", &IcpResult::iterations)
+        .def_readonly("converged", &IcpResult::converged)
+        .def_readonly("matches", &IcpResult::matches)
+        .def_readonly("inliers", &IcpResult::inliers)
+        .def_readonly("weight", &IcpResult::weight)
+        .def_readonly("rms", &IcpResult::rms)
+        .def_readonly("data_hessian", &IcpResult::data_hessian)
+        .def_readonly("prior_hessian", &IcpResult::prior_hessian)
+        .def_readonly("matched_normals", &IcpResult::matched_normals)
+        .def_readonly("inlier_normals", &IcpResult::inlier_normals);
+    module.def(
+        "register",
+        [](const VoxelMap& map, RowsIn<float> points, AlphasIn alphas, const Matrix4d& begin,
+           const Matrix4d& end, const Priors& priors, const IcpOptions& options) {
+            return Register(map, Timed(points, alphas), {begin, end}, priors, options);
+        },
+        "voxel_map"_a, "points"_a, "alphas"_a, "begin"_a, "end"_a, "priors"_a, "options"_a,
+        Released());
+}
+
+// The solver's own derivatives, open to checks against finite differences.
+void BindDerivatives(py::module_& module) {
+    module.def("linearise_point", [](const Matrix4d& begin, const Matrix4d& end,
+                                     const Vector3f& point, float alpha, const Vector3d& normal) {
+        const ElasticPose pose(begin, end);
+        const ElasticPose::Placed placed = pose.Place({point, alpha});
+        return py::make_tuple(normal.dot(placed.world), pose.Jacobian(placed, normal));
+    });
+    module.def("linearise_priors",
+               [](const Matrix4d& begin, const Matrix4d& end, const Priors& priors) {
+                   const PriorTerms terms = LinearisePriors(priors, {begin, end});
+                   return py::make_tuple(terms.residual, terms.jacobian);
+               });
+}
+
+}  // namespace
+}  // namespace ct_icp
+
+PYBIND11_MODULE(_registration, module) {
+    using namespace ct_icp;
+    module.def("grid_sample", &Sample, "points"_a, "voxel_size"_a, "min_range"_a = 0.f,
+               "max_range"_a = 1e30f);
+    module.def("deskew", &Deskew, "points"_a, "alphas"_a, "begin"_a, "end"_a, Released());
+    module.def("exp_twist", &ExpTwist, "twist"_a);
+    module.def("log_twist", &LogTwist, "motion"_a);
+    module.def("tune", [](int i, double v) { P[i] = v; });
+    BindMap(module);
+    BindIcp(module);
+    BindDerivatives(module);
+}

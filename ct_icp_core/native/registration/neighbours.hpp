@@ -1,0 +1,30 @@
+// Exact k-nearest-neighbour search among the voxels around a point.
+#pragma once
+
+#include <vector>
+
+#include "voxel_map.hpp"
+
+namespace ct_icp {
+
+// Owns its buffers, so a query allocates nothing. Use one per thread.
+class NeighbourSearch {
+public:
+    // `reach` 1 searches 27 voxels, 2 searches 125.
+    NeighbourSearch(const VoxelMap& map, int count, int reach);
+
+    // Returns how many were found. They come in no order, and last until the next query.
+    int Find(const Vector3d& query);
+    // From the query to neighbour `i`.
+    Vector3f Offset(int i) const { return {x_[i], y_[i], z_[i]}; }
+    float SquaredDistance(int i) const { return squared_[i]; }
+
+private:
+    const VoxelMap& map_;
+    int count_;
+    std::vector<Voxel> steps_;  // positive towards the query's nearer faces; its octant is first
+    std::vector<float> x_, y_, z_, squared_;
+    std::vector<int> kept_;
+};
+
+}  // namespace ct_icp

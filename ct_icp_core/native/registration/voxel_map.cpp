@@ -1,0 +1,79 @@
+#include "voxel_map.hpp"
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "simd.hpp"
+
+namespace ct_icp {
+namespace {
+
+CT_ICP_VECTORISED bool Crowded(const VoxelMap::Block& block, const Vector3f& point, float squared) {
+    Ints close{};
+    for (int i = 0; i < block.count; i += kLanes) {
+        const Floats x = LanesAt(block.x + i) - point.x(), y = LanesAt(block.y + i) - point.y(),
+                     z = LanesAt(block.z + i) - point.z();
+        close |= x * x + y * y + z * z < squared;
+    }
+    return Sum(close) != 0;
+}
+
+}  // namespace
+
+VoxelMap::VoxelMap(double voxel_size, int capacity, double spacing)
+    : voxel_size_(voxel_size),
+      capacity_(capacity),
+      stride_(WholeLanes(capacity)),
+      squared_spacing_(static_cast<float>(spacing * spacing)) {
+    if (!(voxel_size > 0) || capacity < 1 || capacity > 255) {
+        throw std::invalid_argument("a voxel needs a positive size and room for 1 to 255 points");
+    }
+}
+
+void VoxelMap::Insert(const Vector3d& point) {
+    if (!Covers(point)) return;
+    const Voxel voxel = VoxelAt(point);
+    const size_t index = table_.FindOrAdd(KeyOf(voxel), static_cast<uint32_t>(voxels_.size()));
+    if (index == voxels_.size()) {
+        voxels_.push_back(voxel);
+        counts_.push_back(0);
+        coordinates_.resize(coordinates_.size() + 3 * stride_, kNowhere);
+    }
+    if (counts_[index] == capacity_) return;
+    const Vector3f local = (point - Corner(voxel)).cast<float>();
+    if (Crowded(BlockAt(index), local, squared_spacing_)) return;
+    float* slot = &coordinates_[index * 3 * stride_ + counts_[index]++];
+    for (int axis = 0; axis < 3; ++axis) slot[axis * stride_] = local[axis];
+}
+
+void VoxelMap::Evict(const Vector3d& centre, double radius) {
+    const Vector3d corner = centre - Vector3d::Constant(0.5 * voxel_size_);
+    const size_t floats = 3 * stride_;
+    size_t size = voxels_.size();
+    for (size_t i = size; i-- > 0;) {
+        if ((Corner(voxels_[i]) - corner).squaredNorm() <= radius * radius || i == --size) continue;
+        voxels_[i] = voxels_[size];
+        counts_[i] = counts_[size];
+        std::copy_n(&coordinates_[size * floats], floats, &coordinates_[i * floats]);
+    }
+    if (size == voxels_.size()) return;
+    voxels_.resize(size);
+    counts_.resize(size);
+    coordinates_.resize(size * floats);
+    table_.Clear();
+    for (uint32_t i = 0; i < size; ++i) table_.FindOrAdd(KeyOf(voxels_[i]), i);
+}
+
+std::vector<Vector3d> VoxelMap::Points() const {
+    std::vector<Vector3d> points;
+    for (size_t index = 0; index < voxels_.size(); ++index) {
+        const Block block = BlockAt(index);
+        const Vector3d corner = Corner(voxels_[index]);
+        for (int i = 0; i < block.count; ++i) {
+            points.push_back(corner + Vector3d(block.x[i], block.y[i], block.z[i]));
+        }
+    }
+    return points;
+}
+
+}  // namespace ct_icp

@@ -1,0 +1,60 @@
+// The local map: a sparse grid whose voxels each hold a few well-spaced points.
+#pragma once
+
+#include <vector>
+
+#include "lie.hpp"
+#include "voxel_table.hpp"
+
+namespace ct_icp {
+
+class VoxelMap {
+public:
+    // An unused slot holds this coordinate, so that whole vectors can be measured unmasked.
+    static constexpr float kNowhere = 1e15f;
+
+    // One voxel's points, relative to its lowest corner: float32 is exact enough anywhere.
+    struct Block {
+        const float *x, *y, *z;
+        int count;
+    };
+
+    VoxelMap(double voxel_size, int capacity, double spacing);
+
+    // Adds the point unless its voxel is full or holds another within the spacing.
+    void Insert(const Vector3d& point);
+    // Drops the voxels whose centre is farther than `radius` from `centre`.
+    void Evict(const Vector3d& centre, double radius);
+    std::vector<Vector3d> Points() const;
+
+    Block At(const Voxel& voxel) const {
+        const uint32_t index = table_.Find(KeyOf(voxel));
+        return index == VoxelTable::kAbsent ? Block{} : BlockAt(index);
+    }
+    // False for NaN, and for coordinates that no voxel can be numbered for.
+    bool Covers(const Vector3d& point) const {
+        return (point.array().abs() < 1e9 * voxel_size_).all();
+    }
+    Voxel VoxelAt(const Vector3d& point) const { return VoxelOf<double>(point / voxel_size_); }
+    Vector3d Corner(const Voxel& voxel) const { return voxel.cast<double>() * voxel_size_; }
+
+    double voxel_size() const { return voxel_size_; }
+    int stride() const { return stride_; }
+    size_t voxel_count() const { return voxels_.size(); }
+
+private:
+    Block BlockAt(size_t index) const {
+        const float* x = &coordinates_[index * 3 * stride_];
+        return {x, x + stride_, x + 2 * stride_, counts_[index]};
+    }
+
+    double voxel_size_;
+    int capacity_, stride_;
+    float squared_spacing_;
+    VoxelTable table_;
+    std::vector<Voxel> voxels_;
+    std::vector<uint8_t> counts_;
+    std::vector<float> coordinates_;  // per voxel: `stride_` x, then as many y, then z
+};
+
+}  // namespace ct_icp

@@ -1,0 +1,78 @@
+// Voxel coordinates, and a flat hash table from a voxel to an index.
+#pragma once
+
+#include <Eigen/Core>
+#include <cstdint>
+#include <vector>
+
+namespace ct_icp {
+
+using Voxel = Eigen::Vector3i;
+
+// Rounds down. The coordinates, in voxels, must fit an int.
+template <typename Scalar>
+inline Voxel VoxelOf(const Eigen::Matrix<Scalar, 3, 1>& scaled) {
+    const auto down = [](Scalar v) { return static_cast<int>(v) - (v < static_cast<int>(v)); };
+    return {down(scaled.x()), down(scaled.y()), down(scaled.z())};
+}
+
+// 21 bits an axis. Keys repeat every 2 million voxels, far more than any one map spans.
+inline uint64_t KeyOf(const Voxel& voxel) {
+    const auto bits = [](int v) { return static_cast<uint64_t>(v) & 0x1FFFFF; };
+    return bits(voxel.x()) << 42 | bits(voxel.y()) << 21 | bits(voxel.z());
+}
+
+// Open addressing with linear probing, at most half full. Entries are never removed one by one.
+class VoxelTable {
+public:
+    static constexpr uint32_t kAbsent = ~uint32_t{0};
+
+    explicit VoxelTable(size_t expected = 0) {
+        while ((size_t{1} << bits_) < 2 * expected) ++bits_;
+        slots_.resize(size_t{1} << bits_);
+    }
+
+    uint32_t Find(uint64_t key) const { return slots_[Probe(key)].index; }
+
+    // The index stored for `key`; a new key is given `index`.
+    uint32_t FindOrAdd(uint64_t key, uint32_t index) {
+        Slot& slot = slots_[Probe(key)];
+        if (slot.index != kAbsent) return slot.index;
+        slot = {key, index};
+        if (2 * ++size_ > slots_.size()) Grow();
+        return index;
+    }
+
+    void Clear() {
+        slots_.assign(slots_.size(), Slot{});
+        size_ = 0;
+    }
+
+private:
+    struct Slot {
+        uint64_t key = 0;
+        uint32_t index = kAbsent;
+    };
+
+    size_t Probe(uint64_t key) const {
+        size_t at = ((key ^ key >> 29) * 0x9E3779B97F4A7C15u) >> (64 - bits_);
+        while (slots_[at].key != key && slots_[at].index != kAbsent) {
+            at = (at + 1) & (slots_.size() - 1);
+        }
+        return at;
+    }
+
+    void Grow() {
+        std::vector<Slot> old(size_t{1} << ++bits_);
+        old.swap(slots_);
+        for (const Slot& slot : old) {
+            if (slot.index != kAbsent) slots_[Probe(slot.key)] = slot;
+        }
+    }
+
+    int bits_ = 8;
+    size_t size_ = 0;
+    std::vector<Slot> slots_;
+};
+
+}  // namespace ct_icp

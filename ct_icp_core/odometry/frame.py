@@ -1,0 +1,90 @@
+"""A scan made ready for registration: checked, thinned and timed from 0 to 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ct_icp_core.config import Config
+from ct_icp_core.errors import InputError
+from ct_icp_core.native import _registration as native
+
+# Point times that span less than this describe one instant.
+_SHORTEST_SWEEP = 1e-5
+
+
+@dataclass(frozen=True)
+class Frame:
+    points: np.ndarray
+    """(M, 3) float32 in a pseudo-random order, so that any prefix is a fair sample."""
+    alphas: np.ndarray
+    begin_time: float
+    end_time: float
+    """Not a number for a scan that has no valid time at all."""
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def duration(self) -> float:
+        return self.end_time - self.begin_time
+
+    def sample(self, voxel: float, most: int) -> "Frame":
+        keep = native.grid_sample(self.points, voxel)[:most]
+        return Frame(self.points[keep], self.alphas[keep], self.begin_time, self.end_time)
+
+    def deskewed(self, motion: np.ndarray) -> np.ndarray:
+        """The points in the end's frame, given `motion` = end_from_begin."""
+        return native.deskew(self.points, self.alphas, motion, np.eye(4))
+
+    def frozen(self, twist: np.ndarray) -> "Frame":
+        """The scan as one instant at its middle would have seen it, at a constant `twist`."""
+        half = 0.5 * self.duration * twist
+        points = native.deskew(
+            self.points, self.alphas, native.exp_twist(-half), native.exp_twist(half)
+        )
+        middle = self.begin_time + 0.5 * self.duration
+        return Frame(points, np.ones_like(self.alphas), middle, middle)
+
+
+def make_frame(points: ArrayLike, times: ArrayLike, config: Config, scale: float) -> Frame:
+    xyz, seconds = _checked(points, times)
+    keep = native.grid_sample(xyz, config.frame_voxel * scale, config.min_range, config.max_range)
+    if seconds.ndim == 0:
+        begin = end = float(seconds)
+    else:
+        begin, end = _time_span(xyz, seconds)
+        keep = keep[np.isfinite(seconds[keep])]
+    if not end - begin >= _SHORTEST_SWEEP:
+        return Frame(xyz[keep], np.ones(len(keep), np.float32), end, end)
+    alphas = (seconds[keep] - begin) / (end - begin)
+    return Frame(xyz[keep], alphas.astype(np.float32), begin, end)
+
+
+def _checked(points: ArrayLike, times: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    with np.errstate(over="ignore"):
+        xyz = np.ascontiguousarray(points, dtype=np.float32)
+    seconds = np.asarray(times, dtype=np.float64)
+    if xyz.ndim != 2 or xyz.shape[1] != 3:
+        raise InputError(f"points have shape {xyz.shape}; pass an (N, 3) array of x, y, z")
+    if seconds.size == 1:
+        return xyz, seconds.reshape(())
+    if seconds.shape != (len(xyz),):
+        raise InputError(
+            f"times have shape {seconds.shape} for {len(xyz)} points; "
+            "pass one time per point, or one for all"
+        )
+    return xyz, seconds
+
+
+def _time_span(points: np.ndarray, times: np.ndarray) -> tuple[float, float]:
+    """The first and last time of the valid points. Drivers leave rubbish in the others'."""
+
+    def valid(rows: list[np.intp] | slice) -> np.ndarray:
+        finite = np.isfinite(points[rows]).all(axis=1) & np.isfinite(times[rows])
+        return finite & points[rows].any(axis=1)
+
+    if len(times):
+        ends = [times.argmin(), times.argmax()]
+        times = times[ends] if valid(ends).all() else times[valid(slice(None))]
+    return (float(times.min()), float(times.max())) if len(times) else (np.nan, np.nan)

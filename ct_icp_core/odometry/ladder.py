@@ -1,0 +1,92 @@
+"""Registration of one frame: a quick attempt first, then wider ones from other guesses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import radians
+
+from ct_icp_core.config import Config
+from ct_icp_core.native import _registration as native
+from ct_icp_core.odometry.frame import Frame
+from ct_icp_core.odometry.health import Fit, Health
+from ct_icp_core.odometry.local_map import LocalMap
+from ct_icp_core.odometry.motion import Guess
+
+_INLIER_DISTANCE = 0.1
+# A later attempt must be better by this factor, or passing traffic could win by chance.
+_CLEARLY_BETTER = 1.05
+
+
+@dataclass(frozen=True)
+class Rung:
+    guess: Guess
+    wide: bool = False
+    """Search 125 voxels instead of 27, with a wider loss, weaker priors and more iterations."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    fit: Fit
+    keypoints: Frame
+    fault: str
+    attempts: int
+    iterations: int
+
+
+def climb(
+    rungs: Sequence[Rung],
+    frame: Frame,
+    local_map: LocalMap,
+    health: Health,
+    config: Config,
+    at_least: int = 1,
+) -> Outcome:
+    """Try the rungs in turn until the best fit so far passes, and keep that one."""
+    keypoints = frame.sample(config.keypoint_voxel * local_map.scale, config.max_keypoints)
+    best = attempt(rungs[0], keypoints, local_map, config)
+    fits = [best]
+    for rung in rungs[1:]:
+        if len(fits) >= at_least and not health.fault(best):
+            break
+        fits.append(attempt(rung, keypoints, local_map, config))
+        if fits[-1].support > _CLEARLY_BETTER * best.support:
+            best = fits[-1]
+    iterations = sum(fit.icp.iterations for fit in fits)
+    return Outcome(best, keypoints, health.fault(best), len(fits), iterations)
+
+
+def attempt(rung: Rung, keypoints: Frame, local_map: LocalMap, config: Config) -> Fit:
+    guess = rung.guess
+    trust = guess.confidence * (0.1 if rung.wide else 1.0)
+    # A frame of one instant says nothing of its begin pose, which therefore stays put.
+    elastic = keypoints.duration > 0
+    priors = native.Priors(
+        guess.begin,
+        guess.end,
+        location=trust * config.beta_location if elastic else 1.0,
+        orientation=trust * config.beta_orientation if elastic else 1.0,
+        velocity=trust * config.beta_velocity,
+        angular_velocity=trust * config.beta_angular_velocity,
+        small_velocity=trust * config.beta_small_velocity,
+    )
+    options = native.IcpOptions(
+        neighbours=config.neighbours,
+        min_neighbours=config.min_neighbours,
+        reach=2 if rung.wide else 1,
+        max_iterations=config.max_iterations * (2 if rung.wide else 1),
+        threads=config.threads,
+        initial_scale=config.initial_loss_scale * local_map.scale * (4 if rung.wide else 1),
+        final_scale=config.final_loss_scale,
+        inlier_distance=_INLIER_DISTANCE,
+        stop_translation=config.stop_translation,
+        stop_rotation=radians(config.stop_rotation),
+    )
+    icp = native.register(
+        local_map.voxels,
+        keypoints.points,
+        keypoints.alphas,
+        guess.begin,
+        guess.end,
+        priors,
+        options,
+    )
+    return Fit.of(icp, len(keypoints))

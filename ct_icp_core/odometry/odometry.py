@@ -1,0 +1,179 @@
+"""The per-scan pipeline: thin, predict, register, check, insert."""
+
+from dataclasses import replace
+from math import isfinite, radians
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ct_icp_core.config import Config
+from ct_icp_core.geometry import inverse, rotation_angle
+from ct_icp_core.native import _registration as native
+from ct_icp_core.odometry.clock import LONGEST_GAP, ScanClock
+from ct_icp_core.odometry.frame import Frame, make_frame
+from ct_icp_core.odometry.health import Health, unknown_covariance
+from ct_icp_core.odometry.ladder import Outcome, Rung, climb
+from ct_icp_core.odometry.local_map import LocalMap
+from ct_icp_core.odometry.motion import Motion
+from ct_icp_core.odometry.result import OdometryResult, Status
+from ct_icp_core.odometry.startup import first_twist
+
+_MIN_POINTS = 50
+_NO_POINTS = np.empty((0, 3), np.float32)
+_AT_REST = np.zeros(6)
+# Yaw rates that the last rungs add to the prediction, in rad/s.
+_SWERVES = (1.5, -1.5)
+
+
+class Odometry:
+    """Continuous-time ICP odometry. Give it the scans of one sensor in order, from one thread."""
+
+    def __init__(self, config: Config | None = None) -> None:
+        self.config = config if config is not None else Config()
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the map and the motion. The next scan is the origin."""
+        self._map = LocalMap(self.config)
+        self._clock = ScanClock()
+        self._health = Health(self.config)
+        self._motion = Motion(0.0, np.eye(4), _AT_REST)
+        self._first_frame: Frame | None = None
+        self._withheld = 0
+
+    def local_map(self) -> np.ndarray:
+        """(N, 3) points in the odom frame."""
+        return self._map.voxels.points()
+
+    def register(self, points: ArrayLike, times: ArrayLike) -> OdometryResult:
+        """Register (N, 3) points, given their (N,) absolute times or one time for all.
+
+        A scan that cannot be used comes back as `Status.SKIPPED`, with the reason. Only arrays
+        of the wrong shape raise `InputError`.
+        """
+        if self._map.is_empty:
+            rough = make_frame(points, times, self.config, self._map.scale)
+            self._map.follow_scene(rough.points, self._motion.pose[:3, 3])
+        frame = make_frame(points, times, self.config, self._map.scale)
+        if not isfinite(frame.end_time):
+            return self._skipped(self._motion.time, "the scan has no point with a valid time")
+        if self._clock.is_stale(frame.end_time):
+            if not self._clock.confirms_rewind(frame.end_time):
+                return self._skipped(frame.end_time, "the scan is no newer than the one before")
+            self.reset()
+            return replace(self.register(points, times), restarted=True)
+
+        missed = self._clock.advance(frame.end_time)
+        if len(frame) < _MIN_POINTS:
+            result = self._skipped(frame.end_time, "too few points lie within the range limits")
+        elif self._map.is_empty:
+            result = self._start(frame)
+        else:
+            result = self._track(frame)
+        return replace(result, missed_scans=missed)
+
+    def _start(self, frame: Frame) -> OdometryResult:
+        self._first_frame = frame
+        frame = self._as_modelled(frame)
+        pose = self._motion.pose
+        self._motion = Motion(frame.end_time, pose, _AT_REST)
+        self._map.insert(frame.points, pose)
+        return replace(
+            self._skipped(frame.end_time, ""),
+            status=Status.STARTING,
+            begin_time=frame.begin_time,
+            points=frame.points,
+            covariance=1e-6 * np.eye(6),
+            inserted=True,
+        )
+
+    def _learn_first_motion(self, first: Frame, second: Frame) -> None:
+        """Find the speed that the run began at, and take its skew out of the map."""
+        seconds = second.end_time - first.end_time
+        seconds = seconds if seconds <= LONGEST_GAP else self._clock.period
+        twist = first_twist(self._motion, second, seconds, self._map, self.config)
+        self._motion = replace(self._motion, twist=twist)
+        first = self._as_modelled(first)
+        self._map.clear()
+        end_from_begin = native.exp_twist(-first.duration * twist)
+        self._map.insert(first.deskewed(end_from_begin), self._motion.pose)
+
+    def _as_modelled(self, frame: Frame) -> Frame:
+        if self.config.motion_model == "elastic":
+            return frame
+        return frame.frozen(_AT_REST if self.config.motion_model == "rigid" else self._motion.twist)
+
+    def _track(self, frame: Frame) -> OdometryResult:
+        if self._first_frame is not None:
+            self._learn_first_motion(self._first_frame, frame)
+            self._first_frame = None
+        frame = self._as_modelled(frame)
+        period = self._clock.period
+        after_gap = frame.end_time - self._motion.time > 2.5 * period
+        rungs = self._rungs(frame, period)
+        outcome = climb(rungs, frame, self._map, self._health, self.config, 3 if after_gap else 1)
+        self._health.record(outcome.fit)
+
+        solution = outcome.fit.icp if outcome.fit.solved else rungs[0].guess
+        end = solution.end
+        begin = solution.begin if frame.duration > 0 else end.copy()
+        self._motion = self._motion.after(frame, begin, end.copy(), period)
+
+        end_from_begin = inverse(end) @ begin
+        points = frame.deskewed(end_from_begin)
+        inserted = self._admit(outcome, rotation_angle(end_from_begin))
+        if inserted:
+            self._map.insert(points, end)
+        self._map.follow_scene(points, end[:3, 3])
+
+        covariance, motion_covariance = outcome.fit.covariances()
+        to_sensor = np.kron(np.eye(2), end[:3, :3].T) / max(frame.duration, period)
+        return OdometryResult(
+            begin_time=frame.begin_time,
+            begin=begin,
+            end_time=frame.end_time,
+            end=end,
+            points=points,
+            keypoints=outcome.keypoints.deskewed(end_from_begin),
+            covariance=covariance,
+            twist=self._motion.twist.copy(),
+            twist_covariance=to_sensor @ motion_covariance @ to_sensor.T,
+            status=Status.POOR if outcome.fault else Status.TRACKING,
+            reason=outcome.fault,
+            inserted=inserted,
+            degenerate=outcome.fit.degenerate,
+            attempts=outcome.attempts,
+            iterations=outcome.iterations,
+            inlier_ratio=outcome.fit.icp.inliers / len(outcome.keypoints),
+        )
+
+    def _rungs(self, frame: Frame, period: float) -> list[Rung]:
+        twist = self._motion.twist
+        twists = [twist, _AT_REST]
+        if self.config.initial_guess == "no_motion":
+            twists.reverse()
+        twists += [twist + np.array([0, 0, 0, 0, 0, rate]) for rate in _SWERVES]
+        guesses = [self._motion.guess(frame, period, twist) for twist in twists]
+        rungs = [Rung(guesses[0]), *(Rung(guess, wide=True) for guess in guesses)]
+        return rungs[: self.config.max_attempts]
+
+    def _admit(self, outcome: Outcome, turn: float) -> bool:
+        """Keep doubtful scans out of the map, but never for so long that it starves."""
+        doubtful = bool(outcome.fault) or turn > radians(self.config.max_insert_rotation)
+        withhold = doubtful and self._withheld < self.config.max_withheld_scans
+        self._withheld = self._withheld + 1 if withhold else 0
+        return not withhold
+
+    def _skipped(self, time: float, reason: str) -> OdometryResult:
+        return OdometryResult(
+            begin_time=time,
+            begin=self._motion.pose.copy(),
+            end_time=time,
+            end=self._motion.pose.copy(),
+            points=_NO_POINTS,
+            keypoints=_NO_POINTS,
+            covariance=unknown_covariance(),
+            twist_covariance=unknown_covariance(),
+            status=Status.SKIPPED,
+            reason=reason,
+        )
