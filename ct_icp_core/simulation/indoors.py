@@ -1,5 +1,7 @@
 """Worlds under a roof."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ct_icp_core.simulation import props
@@ -23,7 +25,7 @@ def _rooms(length: float, rng: np.random.Generator) -> Mesh:
     row = Mesh()
     walls = np.linspace(0.0, length, max(int(length / 5.5), 1) + 1)
     walls[1:-1] += rng.uniform(-1.2, 1.2, len(walls) - 2)
-    for start, end in zip(walls[:-1], walls[1:], strict=True):
+    for start, end in pairwise(walls):
         depth = rng.uniform(3.5, 6.0)
         opening = rng.choice([1.0, 1.0, 1.8, end - start - 1.0])
         door = rng.uniform(start + 0.3, end - opening - 0.3)

@@ -1,6 +1,7 @@
 """How a car, a two-wheeler or a walker carries the sensor along a route."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -91,8 +92,7 @@ def _shake(ticks: int, platform: Platform, rng: np.random.Generator) -> np.ndarr
     """(ticks, 4) height, roll, pitch and yaw: steady sway, and a damped ring after each bump."""
     time = np.arange(ticks) / RATE
     shake = np.zeros((ticks, 4))
-    bands = np.linspace(*platform.sway_band, 5)
-    for band in zip(bands[:-1], bands[1:], strict=True):
+    for band in pairwise(np.linspace(*platform.sway_band, 5)):
         phase = np.outer(time, rng.uniform(*band, 4)) + rng.uniform(size=4)
         shake += np.sin(2 * np.pi * phase) * platform.sway / np.sqrt(2.0)
     bumps = rng.uniform(size=(ticks, 1)) < platform.jolts / RATE

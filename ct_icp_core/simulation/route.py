@@ -50,5 +50,5 @@ class Route:
 
     def sweep(self, stations: np.ndarray, section: Sequence[Vector] | np.ndarray) -> np.ndarray:
         """A cross-section of (left, up) points drawn along the line, as a grid for `Mesh.sheet`."""
-        left, up = np.transpose(section)
+        left, up = np.array(section).T
         return self.at(stations[:, None], left) + up[:, None] * (0.0, 0.0, 1.0)

@@ -49,7 +49,7 @@ def _circuit(rng: Generator, length: float, width: float) -> Route:
 
 def town(rng: Generator) -> Stage:
     """1 km through a town with traffic; 64 beams."""
-    headings = np.radians([0, 90, 10, -80, 0, 60, 100, 5] + rng.uniform(-8.0, 8.0, 8))
+    headings = np.radians(np.add([0, 90, 10, -80, 0, 60, 100, 5], rng.uniform(-8.0, 8.0, 8)))
     legs = rng.uniform(90.0, 170.0, 8)
     steps = (legs * 1045 / legs.sum() * [np.cos(headings), np.sin(headings)]).T
     route = _either_hand(rng, [(0, 0), *np.cumsum(steps, axis=0)])

@@ -63,7 +63,7 @@ class Simulation:
         rays = np.empty((lidar.columns, lidar.beams, 6), np.float32)
         directions = self._directions @ poses[:, :3, :3].astype(np.float32).transpose(0, 2, 1)
         rays[..., :3], rays[..., 3:] = poses[:, None, :3, 3], directions
-        ranges = self._caster.cast_rays(rays, nthreads=1)["t_hit"].numpy()
+        ranges = self._caster.cast_rays(rays)["t_hit"].numpy()
         self._traffic.occlude(times - EPOCH, poses[:, :3, 3], directions, ranges)
         rng = np.random.default_rng([self._seed, _NOISE, index])
         ranges += lidar.noise * rng.standard_normal(ranges.shape, np.float32)
@@ -88,7 +88,7 @@ class Simulation:
         import open3d
 
         corners = self.stage.world.triangles.reshape(-1, 3).astype(np.float32)
-        caster = open3d.t.geometry.RaycastingScene(nthreads=1)
+        caster: Any = open3d.t.geometry.RaycastingScene(nthreads=1)
         caster.add_triangles(corners, np.arange(len(corners), dtype=np.uint32).reshape(-1, 3))
         return caster
 

@@ -12,16 +12,24 @@ from ct_icp_core.simulation.terrain import Terrain
 Lane = tuple[float, float]
 """Metres left of the route, and the speed along it: negative for oncoming traffic."""
 
-_RADIUS = 9.0
-"""Holds the largest vehicle, and what it and the sensor travel in half a sweep."""
 _ELBOW_ROOM = 2.6
 
 
+def _aimed_at(
+    centres: np.ndarray, radius: float, directions: np.ndarray, ranges: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """The columns and beams of the rays that reach a ball, given its centre for each column."""
+    squared = np.sum(centres**2, axis=1, keepdims=True)
+    tangent = np.where(squared > radius**2, np.sqrt(np.abs(squared - radius**2)), -np.inf)
+    toward = (directions @ centres.astype(directions.dtype)[..., None])[..., 0]
+    return np.nonzero((toward > tangent) & (ranges > np.sqrt(squared) - radius))
+
+
 def _entry(origins: np.ndarray, directions: np.ndarray, box: np.ndarray) -> np.ndarray:
-    """Where rays enter an axis-aligned box, or infinity."""
+    """Where rays (3, N) enter an axis-aligned box, or infinity."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        low, high = (box[:, None] - origins) / directions
-    enter, leave = np.minimum(low, high).max(axis=1), np.maximum(low, high).min(axis=1)
+        low, high = (box[..., None] - origins) / directions
+    enter, leave = np.minimum(low, high).max(axis=0), np.maximum(low, high).min(axis=0)
     return np.where((enter > 0) & (enter <= leave), enter, np.inf)
 
 
@@ -47,21 +55,19 @@ class Traffic:
         self, times: np.ndarray, origins: np.ndarray, directions: np.ndarray, ranges: np.ndarray
     ) -> None:
         """Shorten `ranges` (columns, beams) where a vehicle is in the way at the column's time."""
-        middle = len(times) // 2
-        stations = (self._starts + self._speeds * times[middle]) % self._route.length
-        apart = self._terrain.drape(self._route.at(stations, self._offsets)) - origins[middle]
+        stations = (self._starts + self._speeds * times[0]) % self._route.length
+        apart = self._route.at(stations, self._offsets) - origins[0]
         distances = np.linalg.norm(apart[:, :2], axis=1)
         # Nobody gives way, so a vehicle that would run through the sensor is left out.
         for vehicle in np.flatnonzero((distances > _ELBOW_ROOM) & (distances < MAX_RANGE)):
-            beyond = distances[vehicle] ** 2 - _RADIUS**2
-            toward = directions.reshape(-1, 3) @ apart[vehicle].astype(directions.dtype)
-            aimed = np.flatnonzero(toward > (np.sqrt(beyond) if beyond > 0 else -np.inf))
-            column, beam = np.divmod(aimed, ranges.shape[1])
-            along = stations[vehicle] + self._speeds[vehicle] * (times - times[middle])
-            start = origins - self._terrain.drape(self._route.at(along, self._offsets[vehicle]))
-            heading = self._route.heading(along) + np.pi * (self._speeds[vehicle] < 0)
-            rays = np.stack([start[column], directions[column, beam]])
-            turned = (rays[..., 0] + 1j * rays[..., 1]) * np.exp(-1j * heading)[column]
-            rays[..., 0], rays[..., 1] = turned.real, turned.imag
-            hits = [_entry(rays[0], rays[1], box) for box in self._boxes[vehicle]]
+            boxes, speed = self._boxes[vehicle], self._speeds[vehicle]
+            along = stations[vehicle] + speed * (times - times[0])
+            ahead = self._terrain.drape(self._route.at(along, self._offsets[vehicle])) - origins
+            radius = float(np.linalg.norm(np.abs(boxes).max(axis=(0, 1))))
+            column, beam = _aimed_at(ahead, radius, directions, ranges)
+            heading = self._route.heading(along[column]) + np.pi * (speed < 0)
+            rays = np.stack([-ahead[column].T, directions[column, beam].T])
+            turned = (rays[:, 0] + 1j * rays[:, 1]) * np.exp(-1j * heading)
+            rays[:, 0], rays[:, 1] = turned.real, turned.imag
+            hits = [_entry(rays[0], rays[1], box) for box in boxes]
             ranges[column, beam] = np.minimum.reduce([ranges[column, beam], *hits])
