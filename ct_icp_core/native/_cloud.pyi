@@ -1,0 +1,15 @@
+from collections.abc import Sequence
+
+import numpy as np
+from typing_extensions import Buffer
+
+def decode(
+    data: Buffer,
+    height: int,
+    width: int,
+    point_step: int,
+    row_step: int,
+    big_endian: bool,
+    xyz: Sequence[tuple[int, int]],
+    time: tuple[int, int] | None,
+) -> tuple[np.ndarray, np.ndarray]: ...

@@ -1,0 +1,129 @@
+#include "decode.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+#include <limits>
+#include <stdexcept>
+#include <string>
+
+namespace ct_icp {
+namespace {
+
+constexpr bool kBigEndianHost = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__;
+
+// Calls `visit` with a value of the C++ type that `type` names.
+template <typename Visitor>
+auto WithType(FieldType type, Visitor&& visit) {
+    switch (type) {
+        case FieldType::kInt8:
+            return visit(std::int8_t{});
+        case FieldType::kUint8:
+            return visit(std::uint8_t{});
+        case FieldType::kInt16:
+            return visit(std::int16_t{});
+        case FieldType::kUint16:
+            return visit(std::uint16_t{});
+        case FieldType::kInt32:
+            return visit(std::int32_t{});
+        case FieldType::kUint32:
+            return visit(std::uint32_t{});
+        case FieldType::kFloat32:
+            return visit(float{});
+        case FieldType::kFloat64:
+            return visit(double{});
+        case FieldType::kInt64:
+            return visit(std::int64_t{});
+        case FieldType::kUint64:
+            return visit(std::uint64_t{});
+    }
+    throw std::invalid_argument("a field has the unknown datatype " +
+                                std::to_string(static_cast<int>(type)));
+}
+
+// Fields may be unaligned, hence memcpy.
+template <typename T>
+T Load(const std::uint8_t* at, bool swap) {
+    T value;
+    if (swap) {
+        std::uint8_t bytes[sizeof(T)];
+        std::reverse_copy(at, at + sizeof(T), bytes);
+        std::memcpy(&value, bytes, sizeof(T));
+    } else {
+        std::memcpy(&value, at, sizeof(T));
+    }
+    return value;
+}
+
+void CheckField(const Field& field, const std::string& name, std::size_t point_step) {
+    const std::size_t size = WithType(field.type, [](auto value) { return sizeof(value); });
+    if (size > point_step || field.offset > point_step - size) {
+        throw std::invalid_argument("its " + name + " field, at offset " +
+                                    std::to_string(field.offset) + ", ends past point_step " +
+                                    std::to_string(point_step));
+    }
+}
+
+// The layout is taken by value so that the compiler knows that no store below changes it.
+template <typename Coordinate, typename Time>
+std::size_t DecodeAs(const std::uint8_t* data, const Layout layout, float* points, double* times) {
+    const bool swap = layout.big_endian != kBigEndianHost;
+    std::size_t kept = 0;
+    for (std::size_t row = 0; row < layout.height; ++row) {
+        const std::uint8_t* point = data + row * layout.row_step;
+        for (std::size_t column = 0; column < layout.width; ++column, point += layout.point_step) {
+            const auto x = static_cast<float>(Load<Coordinate>(point + layout.xyz[0].offset, swap));
+            const auto y = static_cast<float>(Load<Coordinate>(point + layout.xyz[1].offset, swap));
+            const auto z = static_cast<float>(Load<Coordinate>(point + layout.xyz[2].offset, swap));
+            points[3 * kept] = x;
+            points[3 * kept + 1] = y;
+            points[3 * kept + 2] = z;
+            if (layout.time) {
+                times[kept] = static_cast<double>(Load<Time>(point + layout.time->offset, swap));
+            }
+            // An invalid point is overwritten by the next. NaN fails both comparisons.
+            const float extent = std::abs(x) + std::abs(y) + std::abs(z);
+            kept += (extent > 0.0f) & (extent <= std::numeric_limits<float>::max());
+        }
+    }
+    return kept;
+}
+
+}  // namespace
+
+void CheckLayout(const Layout& layout, std::size_t size) {
+    const FieldType type = layout.xyz[0].type;
+    for (std::size_t axis = 0; axis < 3; ++axis) {
+        if (layout.xyz[axis].type != type ||
+            (type != FieldType::kFloat32 && type != FieldType::kFloat64)) {
+            throw std::invalid_argument("x, y and z are not all float32 or all float64");
+        }
+        CheckField(layout.xyz[axis], std::string(1, "xyz"[axis]), layout.point_step);
+    }
+    if (layout.time) CheckField(*layout.time, "time", layout.point_step);
+    if (layout.height == 0 || layout.width == 0) return;
+
+    // Divisions, because a corrupt header could overflow the products.
+    if (layout.width > layout.row_step / layout.point_step) {
+        throw std::invalid_argument("its rows overlap: row_step is below width x point_step");
+    }
+    const std::size_t row_size = layout.width * layout.point_step;
+    if (row_size > size || layout.height - 1 > (size - row_size) / layout.row_step) {
+        throw std::invalid_argument("its data holds " + std::to_string(size) +
+                                    " bytes, too few for " + std::to_string(layout.height) + " x " +
+                                    std::to_string(layout.width) + " points of " +
+                                    std::to_string(layout.point_step) + " bytes");
+    }
+}
+
+std::size_t Decode(const std::uint8_t* data, const Layout& layout, float* points, double* times) {
+    if (layout.width == 0) return 0;
+    return WithType(layout.time ? layout.time->type : FieldType::kFloat32, [&](auto time) {
+        using Time = decltype(time);
+        return layout.xyz[0].type == FieldType::kFloat32
+                   ? DecodeAs<float, Time>(data, layout, points, times)
+                   : DecodeAs<double, Time>(data, layout, points, times);
+    });
+}
+
+}  // namespace ct_icp

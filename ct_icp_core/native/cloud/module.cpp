@@ -1,0 +1,62 @@
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <stdexcept>
+#include <utility>
+
+#include "decode.hpp"
+
+namespace py = pybind11;
+using namespace py::literals;
+
+namespace ct_icp {
+namespace {
+
+using OffsetAndType = std::pair<std::size_t, std::uint8_t>;
+
+Field ToField(const OffsetAndType& field) {
+    return {field.first, static_cast<FieldType>(field.second)};
+}
+
+py::tuple DecodeBuffer(const py::buffer& data, std::size_t height, std::size_t width,
+                       std::size_t point_step, std::size_t row_step, bool big_endian,
+                       const std::array<OffsetAndType, 3>& xyz,
+                       const std::optional<OffsetAndType>& time) {
+    const py::buffer_info bytes = data.request();
+    if (bytes.ndim != 1 || bytes.itemsize != 1 || (bytes.size > 1 && bytes.strides[0] != 1)) {
+        throw std::invalid_argument("its data is not a contiguous run of bytes");
+    }
+    const Layout layout{height,
+                        width,
+                        point_step,
+                        row_step,
+                        big_endian,
+                        {ToField(xyz[0]), ToField(xyz[1]), ToField(xyz[2])},
+                        time ? std::optional(ToField(*time)) : std::nullopt};
+    CheckLayout(layout, static_cast<std::size_t>(bytes.size));
+
+    const auto capacity = static_cast<py::ssize_t>(height * width);
+    py::array_t<float> points({capacity, py::ssize_t{3}});
+    py::array_t<double> times(time ? capacity : 0);
+    float* points_out = points.mutable_data();
+    double* times_out = times.mutable_data();
+    std::size_t kept = 0;
+    {
+        py::gil_scoped_release release;
+        kept = Decode(static_cast<const std::uint8_t*>(bytes.ptr), layout, points_out, times_out);
+    }
+    const py::slice valid(0, static_cast<py::ssize_t>(kept), 1);
+    return py::make_tuple(points[valid], times[valid]);
+}
+
+}  // namespace
+}  // namespace ct_icp
+
+PYBIND11_MODULE(_cloud, module) {
+    module.doc() = "The PointCloud2 decoder.";
+    module.def("decode", &ct_icp::DecodeBuffer, "data"_a, "height"_a, "width"_a, "point_step"_a,
+               "row_step"_a, "big_endian"_a, "xyz"_a, "time"_a,
+               "The valid points as (N, 3) float32, and their raw times as float64 (empty without "
+               "a time field). Fields are (offset, datatype). A bad layout raises ValueError.");
+}
