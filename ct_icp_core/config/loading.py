@@ -1,0 +1,80 @@
+"""Settings from a profile, a YAML file and single overrides, in that order."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ct_icp_core.config.model import Config
+from ct_icp_core.errors import InputError
+from ct_icp_core.text_files import read_text
+
+_MAX_BYTES = 2**20
+_ROS_KEY = "ros__parameters"
+_OUR_NODES = ("**", "*", "odometry_node", "slam_node")
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, of which PyYAML would silently keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(
+                        problem=f"'{key.value}' is given twice", problem_mark=key.start_mark
+                    )
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def load_config(
+    profile: str = "default", file: Path | None = None, overrides: Mapping[str, Any] | None = None
+) -> Config:
+    """A `profile` key in the file or the overrides counts unless another profile is asked for."""
+    settings = {**(read_settings(file) if file else {}), **(overrides or {})}
+    named = settings.pop("profile", profile)
+    return Config.profile(str(named) if profile == "default" else profile, **settings)
+
+
+def read_settings(file: Path) -> dict[str, Any]:
+    """The `name: value` pairs of a plain YAML file, or of a ROS 2 parameter file."""
+    try:
+        document = yaml.load(read_text(file, _MAX_BYTES), _Loader)
+        sections = dict(_ros_sections(document))
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{file}{line}: {error.problem}; correct the YAML") from None
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError, RecursionError):
+        raise InputError(f"{file} is not valid YAML; write one 'name: value' per line") from None
+
+    settings: dict[str, Any] = {}
+    for section in _ours(sections, file) if sections else [document]:
+        if not isinstance(section, dict | None):
+            raise InputError(f"{file} holds no settings; write one 'name: value' per line")
+        for name, value in (section or {}).items():
+            if not isinstance(value, bool | int | float | str):
+                raise InputError(f"{file}: '{name}' needs one plain value, as in 'name: value'")
+            settings[str(name)] = value
+    return settings
+
+
+def _ros_sections(tree: Any, node: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(tree, dict):
+        for key, value in tree.items():
+            if key == _ROS_KEY:
+                yield node, value
+            else:
+                yield from _ros_sections(value, f"{node}/{key}")
+
+
+def _ours(sections: dict[str, Any], file: Path) -> list[Any]:
+    """Our nodes' sections, wildcards first. A robot's file may hold other nodes' too."""
+    ours = [s for name in _OUR_NODES for n, s in sections.items() if n.endswith(f"/{name}")]
+    if not ours and len(sections) > 1:
+        raise InputError(f"{file} has no section for odometry_node, slam_node or /**; add one")
+    return ours or list(sections.values())
