@@ -1,0 +1,1 @@
+"""The KITTI odometry, KITTI raw and KITTI-360 folder layouts."""

@@ -1,0 +1,67 @@
+"""What every kind of recording offers."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ct_icp_core.errors import InputError
+from ct_icp_core.scan import Scan
+from ct_icp_core.trajectory import Trajectory
+
+CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
+TF_TYPE = "tf2_msgs/msg/TFMessage"
+_MAX_CAUSES = 5
+
+
+class RawMessage(NamedTuple):
+    topic: str
+    msgtype: str
+    time_ns: int
+    """When it was recorded."""
+    cdr: bytes
+    """The message as ROS 2 serialises it."""
+
+
+class Recording(ABC):
+    """A stream of scans. A bad cloud is skipped and counted."""
+
+    def __init__(self, description: str) -> None:
+        self.description = description
+        self.truth: Trajectory | None = None
+        """The sensor's true path, where the recording comes with one."""
+        self.notes: list[str] = []
+        """How the recording is being read. Grows while it is."""
+        self._warnings: list[str] = []
+        self._skipped: Counter[str] = Counter()
+
+    @abstractmethod
+    def __len__(self) -> int:
+        """The number of clouds, bad ones included."""
+
+    @abstractmethod
+    def __iter__(self) -> Iterator[Scan]: ...
+
+    def benchmark_poses(self, trajectory: Trajectory) -> np.ndarray:
+        """The poses of `trajectory.kitti.txt`, in any world frame."""
+        return trajectory.poses
+
+    @property
+    def bad_clouds(self) -> int:
+        return self._skipped.total()
+
+    @property
+    def warnings(self) -> list[str]:
+        """Everything that went wrong so far."""
+        skipped = [f"{count} cloud(s) skipped: {cause}" for cause, count in self._skipped.items()]
+        return self._warnings + skipped
+
+    def _warn(self, text: str) -> None:
+        if text not in self._warnings:
+            self._warnings.append(text)
+
+    def _skip(self, error: InputError) -> None:
+        known = str(error) in self._skipped or len(self._skipped) < _MAX_CAUSES
+        self._skipped[str(error) if known else "other causes"] += 1
