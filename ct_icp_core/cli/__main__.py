@@ -1,0 +1,3 @@
+from ct_icp_core.cli import main
+
+main()

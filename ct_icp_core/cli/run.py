@@ -1,0 +1,159 @@
+"""`ct-icp run`: every scan of a recording, as fast as possible."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from threading import Event
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ct_icp_core.errors import InputError
+
+if TYPE_CHECKING:
+    from ct_icp_core.cli.offline import OfflineRun
+    from ct_icp_core.recordings import Recording
+
+
+def run(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            help="A ROS 1 or ROS 2 bag (file or folder), or a KITTI sequence.", metavar="INPUT"
+        ),
+    ],
+    out: Annotated[Path, typer.Option(help="The folder for the results.", metavar="DIR")],
+    topic: Annotated[
+        str | None, typer.Option(help="The cloud topic, if the bag has several.")
+    ] = None,
+    profile: Annotated[
+        str, typer.Option(help="A named set of settings, such as driving or high_frequency.")
+    ] = "default",
+    config: Annotated[
+        Path | None, typer.Option(help="Settings in YAML, over the profile's.", metavar="FILE")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", help="One setting, over the file's. Repeatable.", metavar="KEY=VALUE"
+        ),
+    ] = None,
+    threads: Annotated[
+        int | None, typer.Option(help="Threads for the odometry.", metavar="N")
+    ] = None,
+    no_loops: Annotated[bool, typer.Option("--no-loops", help="Do not close loops.")] = False,
+    truth: Annotated[
+        Path | None,
+        typer.Option(help="A TUM or KITTI trajectory to score against.", metavar="FILE"),
+    ] = None,
+) -> None:
+    """Turn a recording into a trajectory and a map. Needs no ROS; Ctrl-C saves what is done."""
+    from ct_icp_core.cli.offline import OfflineRun
+    from ct_icp_core.config.loading import load_config
+    from ct_icp_core.recordings import open_recording
+    from ct_icp_core.recordings.trajectory_files import read_trajectory_file
+
+    overrides: dict[str, Any] = dict(map(_parse_assignment, assignments or []))
+    if threads is not None:
+        overrides["threads"] = threads
+    if no_loops:
+        overrides["close_loops"] = False
+    settings = load_config(profile, config, overrides)
+    reference = read_trajectory_file(truth) if truth else None
+    recording = open_recording(source, settings, topic)
+    job = OfflineRun(recording, settings, out, reference)
+
+    typer.echo(f"Reading {len(recording)} scans of {recording.description}", err=True)
+    with _stop_requests() as stop:
+        failure: BaseException | None = None
+        try:
+            _process(job, recording, stop)
+        except BaseException as error:
+            failure = error
+        if failure or stop.is_set():
+            job.stop_early(repr(failure) if failure else "interrupted")
+        try:
+            job.finish()
+        except InputError:
+            if failure is None and (job.scans_registered or not stop.is_set()):
+                raise
+    for folder, summary in job.saved:
+        _report(folder, summary)
+    if failure:
+        raise failure
+    if stop.is_set():
+        raise typer.Exit(1)
+
+
+def _parse_assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {text} has no value; write it as --set {text}=VALUE")
+    return name.removesuffix(":").strip(), value.strip()
+
+
+@contextmanager
+def _stop_requests() -> Iterator[Event]:
+    """The first signal asks to stop between two scans, with all state whole. A second is obeyed."""
+    stop = Event()
+    signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    earlier = {n: old for n in signals if (old := signal.getsignal(n)) != signal.SIG_IGN}
+
+    def restore() -> None:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+    def request(*_: object) -> None:
+        stop.set()
+        restore()
+
+    for number in earlier:
+        signal.signal(number, request)
+    try:
+        yield stop
+    finally:
+        restore()
+
+
+def _process(job: "OfflineRun", recording: "Recording", stop: Event) -> None:
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    interactive = console.is_terminal
+    with Progress(
+        *columns, console=console, transient=True, disable=not interactive, refresh_per_second=4
+    ) as progress:
+        task = progress.add_task("Registering", total=len(recording))
+        notes_shown = tenths_shown = 0
+        for count, scan in enumerate(recording, start=1):
+            for note in recording.notes[notes_shown:]:
+                console.print(note)
+            notes_shown = len(recording.notes)
+            job.add(scan)
+            done = count + recording.bad_clouds
+            progress.update(task, completed=done, description=f"Registering, {job.loops} loop(s)")
+            if not interactive and len(recording) >= 500:  # A log gets ten lines, not a bar.
+                if (tenths := 10 * done // len(recording)) > tenths_shown:
+                    console.print(f"{done} of {len(recording)} scans, {job.loops} loop(s)")
+                tenths_shown = tenths
+            if stop.is_set():
+                break
+
+
+def _report(folder: Path, summary: dict[str, Any]) -> None:
+    for warning in summary["warnings"]:
+        typer.echo(f"warning: {warning}", err=True)
+    typer.echo(
+        f"Registered {summary['scans_registered']} of {summary['scans_read']} scans over "
+        f"{summary['path_length_m']:.1f} m, with {summary['loops']} loop(s) closed\n"
+        f"Odometry took {summary['odometry_ms_mean']:.1f} ms per scan "
+        f"(p99 {summary['odometry_ms_p99']:.1f} ms)"
+    )
+    for key, label in (("odometry_score", "Before closure"), ("score", "Against the truth")):
+        if (score := summary.get(key)) and (key == "score" or summary["loops"]):
+            rte = "undefined under 100 m" if score["rte"] is None else f"{score['rte']:.3f} %"
+            typer.echo(f"{label}: RTE {rte}, ATE {score['ate']:.3f} m")
+    typer.echo(f"Saved in {folder}")
