@@ -1,0 +1,28 @@
+"""`ct-icp play`."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ct_icp_core.errors import InputError
+
+
+def play(
+    recording: Annotated[Path, typer.Argument(metavar="INPUT", help="A bag or a KITTI folder.")],
+    rate: Annotated[float, typer.Option(help="Speed, as a multiple of real time.")] = 1.0,
+    topic: Annotated[str | None, typer.Option(help="Publish only this cloud topic.")] = None,
+    wait: Annotated[float, typer.Option(min=0, help="Seconds to wait for a subscriber.")] = 5.0,
+) -> None:
+    """Publish a recording's clouds, its transforms and /clock."""
+    from ct_icp_core.recordings import replay_messages
+    from ct_icp_ros.availability import require_ros
+
+    if not 0 < rate < math.inf:
+        raise InputError(f"--rate cannot be {rate:g}; give a number above 0, such as 0.5 or 2")
+    require_ros()
+    from ct_icp_ros import player
+
+    clouds = player.play(replay_messages(recording, topic), rate, wait)
+    print(f"Played {clouds} clouds.")

@@ -1,0 +1,138 @@
+"""Finding the cloud topic, and subscribing in the way that its publishers offer."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+from sensor_msgs.msg import PointCloud2
+
+from ct_icp_core import InputError
+from ct_icp_ros import link
+from ct_icp_ros.health import Health
+from ct_icp_ros.settings import OWN_CLOUDS
+from ct_icp_ros.transport import LARGE_CLOUD_BYTES, buffer_advice, receive_buffer_limit
+
+CLOUD = "sensor_msgs/msg/PointCloud2"
+SETTLE_SECONDS = 1.0
+"""Discovery gets this long to show a second cloud topic before the first counts as the only one."""
+PATIENCE_SECONDS = 3.0
+
+_LIVOX = "/CustomMsg"
+_PACKETS = ("/VelodyneScan", "/PacketMsg", "/PandarScan")
+
+Topics = Mapping[str, Sequence[str]]
+"""The types of each topic."""
+
+
+def is_own_cloud(topic: str, topics: Topics) -> bool:
+    """Whether it is an output of these nodes, in any namespace."""
+    namespace, _, name = topic.rpartition("/")
+    return name in OWN_CLOUDS and f"{namespace}/{link.TOPIC}" in topics
+
+
+def choose_topic(wanted: Sequence[str], published: Topics) -> str:
+    """The first of `wanted` that carries clouds, or with none wanted, the only topic that does."""
+    clouds = sorted(topic for topic, types in published.items() if CLOUD in types)
+    for topic in wanted:
+        if topic in clouds:
+            return topic
+    if not wanted and len(clouds) == 1:
+        return clouds[0]
+    if not wanted and clouds:
+        raise InputError(f"several cloud topics: {', '.join(clouds)}; choose one with topic:=")
+    advice = [f"no PointCloud2 is published{f' on {wanted[-1]}' if wanted else ''}"]
+    for topic, (kind, *_) in sorted(published.items()):
+        if kind.endswith(_LIVOX):
+            advice.append(f"{topic} has {kind}: start the Livox driver with xfer_format 0")
+        elif kind.endswith(_PACKETS) and not clouds:
+            advice.append(f"{topic} has raw packets: start the driver's point cloud node")
+        elif topic in wanted:
+            advice.append(f"{topic} has {kind}")
+    if clouds:
+        advice.append(f"set topic:= to one of {', '.join(clouds)}")
+    elif len(advice) == 1:
+        advice.append("start the driver or a recording, with the same ROS_DOMAIN_ID")
+    raise InputError("; ".join(advice))
+
+
+class CloudInput:
+    """Hands on serialised clouds. Call `poll` often. Once chosen, the topic stays."""
+
+    def __init__(
+        self, node: Node, health: Health, topic: str, depth: int, deliver: Callable[[bytes], None]
+    ) -> None:
+        self.topic = ""
+        self.received = 0
+        self._node, self._health, self._depth, self._deliver = node, health, depth, deliver
+        relative = [f"{node.get_namespace().rstrip('/')}/{topic}", f"/{topic}"]
+        self._wanted = [] if not topic else [topic] if topic.startswith("/") else relative
+        self._subscription: Subscription | None = None
+        self._reliability = ReliabilityPolicy.UNKNOWN
+        self._buffer_limit = receive_buffer_limit()
+        self._started = self._last_heard = time.monotonic()
+
+    @property
+    def reliability(self) -> str:
+        return self._reliability.name.lower()
+
+    def poll(self) -> None:
+        try:
+            if not self.topic:
+                self._discover()
+            if self.topic:
+                self._follow_publishers()
+        except InputError as problem:
+            if time.monotonic() > self._last_heard + PATIENCE_SECONDS:
+                self._health.warn("input", str(problem))
+
+    def _discover(self) -> None:
+        topics = dict(self._node.get_topic_names_and_types())
+        publishers_of = self._node.get_publishers_info_by_topic
+        published = {
+            topic: types
+            for topic in topics
+            if (topic in self._wanted or not is_own_cloud(topic, topics))
+            and (types := [end.topic_type for end in publishers_of(topic)])
+        }
+        topic = choose_topic(self._wanted, published)
+        if self._wanted or time.monotonic() > self._started + SETTLE_SECONDS:
+            self.topic = topic
+            self._last_heard = time.monotonic()
+
+    def _follow_publishers(self) -> None:
+        offered = {
+            publisher.qos_profile.reliability
+            for publisher in self._node.get_publishers_info_by_topic(self.topic)
+            if publisher.topic_type == CLOUD
+        }
+        if not offered:
+            raise InputError(f"{self.topic} has lost its publisher; check the driver")
+        # A reliable subscription hears no best-effort publisher; the reverse loses large clouds.
+        reliable = offered == {ReliabilityPolicy.RELIABLE}
+        reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+        if reliability != self._reliability:
+            self._subscribe(reliability)
+        if time.monotonic() > self._last_heard + PATIENCE_SECONDS:
+            advice = "" if reliable else buffer_advice(LARGE_CLOUD_BYTES, self._buffer_limit)
+            raise InputError(f"no clouds arrive on {self.topic}; {advice or 'check the sensor'}")
+
+    def _subscribe(self, reliability: ReliabilityPolicy) -> None:
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+        self._reliability = reliability
+        qos = QoSProfile(depth=self._depth, reliability=reliability)
+        self._subscription = self._node.create_subscription(
+            PointCloud2, self.topic, self._receive, qos, raw=True
+        )
+        self._node.get_logger().info(f"listening to {self.topic} ({self.reliability})")
+
+    def _receive(self, cloud: bytes) -> None:
+        self.received += 1
+        self._last_heard = time.monotonic()
+        if self._reliability == ReliabilityPolicy.BEST_EFFORT and (
+            advice := buffer_advice(len(cloud), self._buffer_limit)
+        ):
+            self._health.warn("buffer", advice)
+        self._deliver(cloud)

@@ -1,0 +1,87 @@
+"""What the odometry node tells the SLAM node: one standard message per scan, at full precision.
+
+A std_msgs/Float32MultiArray holds the points, and the label of its first dimension holds the rest
+as JSON. One message cannot arrive in halves, and JSON gives back every float64 bit for bit.
+"""
+
+import array
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from std_msgs.msg import Float32MultiArray, MultiArrayDimension, MultiArrayLayout
+
+from ct_icp_core import InputError, RegisteredScan, Status
+from ct_icp_ros.frames import Mount
+
+TOPIC = "registered_scans"
+HISTORY = 200
+"""Scans kept for a SLAM node that starts late or stalls."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Update:
+    session: str
+    """Names the odometry process."""
+    run: int
+    """Goes up at each reset or rewound clock."""
+    scans_sent: int
+    """In this run, counting `scan`."""
+    odom_frame: str
+    owns_odom: bool
+    """The odometry node publishes odom -> base itself."""
+    summary: dict[str, Any]
+    """The run's figures for summary.json."""
+    mount: Mount | None = None
+    """None until the transform between base and sensor is known."""
+    scan: RegisteredScan | None = None
+    """None in an update that only announces a run or refreshes its figures."""
+
+    @property
+    def run_key(self) -> tuple[str, int]:
+        return self.session, self.run
+
+
+def encode(update: Update) -> Float32MultiArray:
+    fields = dict(vars(update), mount=update.mount and vars(update.mount))
+    points = np.empty((0, 3), np.float32)
+    if scan := update.scan:
+        points = np.asarray(scan.points, np.float32)
+        fields["scan"] = [scan.end_time, scan.end, scan.covariance, scan.status.value]
+    label = json.dumps(fields, default=lambda value: value.tolist())
+    dimensions = [
+        MultiArrayDimension(label=label, size=len(points), stride=points.size),
+        MultiArrayDimension(label="xyz", size=3, stride=3),
+    ]
+    data = array.array("f", points.tobytes())
+    return Float32MultiArray(layout=MultiArrayLayout(dim=dimensions), data=data)
+
+
+def decode(message: Float32MultiArray) -> Update:
+    try:
+        fields = json.loads(message.layout.dim[0].label)
+        if mount := fields["mount"]:
+            fields["mount"] = Mount(
+                mount["base_frame"],
+                _matrix(mount["base_from_sensor"], 4),
+                _matrix(mount["world_from_origin"], 4),
+            )
+        if fields["scan"]:
+            end_time, end, covariance, status = fields["scan"]
+            fields["scan"] = RegisteredScan(
+                end_time=float(end_time),
+                end=_matrix(end, 4),
+                points=np.frombuffer(message.data, np.float32).reshape(-1, 3),
+                covariance=_matrix(covariance, 6),
+                status=Status(status),
+            )
+        return Update(**fields)
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"ignored a message on '{TOPIC}' ({error!r}); run the same version of both nodes"
+        ) from None
+
+
+def _matrix(rows: list[list[float]], size: int) -> np.ndarray:
+    return np.array(rows, dtype=float).reshape(size, size)

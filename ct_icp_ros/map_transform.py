@@ -1,0 +1,78 @@
+"""map -> odom, kept fresh on the executor's thread however long a loop takes to close."""
+
+from collections import deque
+
+import numpy as np
+from rclpy.node import Node
+
+from ct_icp_core.geometry import inverse
+from ct_icp_ros.frames import Mount
+from ct_icp_ros.health import Health
+from ct_icp_ros.link import Update
+from ct_icp_ros.messages import make_header, transform_message
+from ct_icp_ros.settings import SlamNodeSettings
+from ct_icp_ros.tf import Broadcaster, TransformTree
+
+RECENT_SCANS = 20
+"""How many scans another node's odom -> base may lag behind."""
+
+
+class MapTransform:
+    def __init__(self, node: Node, health: Health, settings: SlamNodeSettings) -> None:
+        self._node, self._health, self._settings = node, health, settings
+        self._tf = Broadcaster(node)
+        self._tree: TransformTree | None = None
+        self._latest: Update | None = None
+        self._recent: deque[tuple[float, np.ndarray, Mount]] = deque(maxlen=RECENT_SCANS)
+        self._correction: tuple[tuple[str, int], np.ndarray] = ("", 0), np.eye(4)
+        self._sent = -np.inf, np.eye(4)
+
+    def correct(self, run_key: tuple[str, int], map_from_odom: np.ndarray) -> None:
+        """Take `Slam.map_from_odom`, from any thread."""
+        self._correction = run_key, map_from_odom.copy()
+
+    def observe(self, update: Update) -> None:
+        if self._tree is None and not update.owns_odom:
+            self._tree = TransformTree()
+            for static in (True, False):
+                self._tree.listen(self._node, static=static)
+        if self._latest and self._latest.run_key != update.run_key:
+            self._recent.clear()
+            self._sent = -np.inf, np.eye(4)
+            if self._tree:
+                self._tree.forget_history()
+        self._latest = update
+        if update.scan and update.mount:
+            self._recent.append((update.scan.end_time, update.scan.end, update.mount))
+
+    def publish(self) -> None:
+        if self._latest is None or not self._recent:
+            return
+        pose = self._map_from_odom(self._latest)
+        if pose is None:
+            return
+        sent_time, sent_pose = self._sent
+        time = max(self._recent[-1][0] + self._settings.transform_tolerance, sent_time)
+        if time == sent_time and not np.array_equal(pose, sent_pose):
+            time += 1e-5  # Two values under one stamp would be ambiguous.
+        self._sent = time, pose
+        header = make_header(time, self._settings.map_frame)
+        self._tf.send(transform_message(header, self._latest.odom_frame, pose))
+
+    def _map_from_odom(self, update: Update) -> np.ndarray | None:
+        run_key, correction = self._correction
+        if run_key != update.run_key:
+            correction = np.eye(4)
+        for time, sensor_pose, mount in reversed(self._recent):
+            if update.owns_odom or self._tree is None:
+                return mount.world_from_origin @ correction @ inverse(mount.world_from_origin)
+            odom_from_base = self._tree.lookup(update.odom_frame, mount.base_frame, time)
+            if odom_from_base is not None:
+                return mount.base_pose(correction @ sensor_pose) @ inverse(odom_from_base)
+        if len(self._recent) == RECENT_SCANS:
+            self._health.warn(
+                "wheels",
+                f"no transform from '{update.odom_frame}' to '{mount.base_frame}' at the scans' "
+                "times; publish it on their clock, or set publish_odom_tf:=true",
+            )
+        return None

@@ -1,0 +1,152 @@
+"""Registered scans in; the corrected path, the map and map -> odom out."""
+
+import time
+
+from std_msgs.msg import Float32MultiArray
+
+from ct_icp_core import InputError, Loop
+from ct_icp_ros import link
+from ct_icp_ros.map_transform import MapTransform
+from ct_icp_ros.messages import latched
+from ct_icp_ros.node import WorkingNode, run_node
+from ct_icp_ros.settings import SlamNodeSettings, output_folder
+from ct_icp_ros.slam_output import SlamOutput
+from ct_icp_ros.slam_run import Archive, SlamRun
+
+SILENCE_SECONDS = 3.0
+"""After this long without a scan, the last stretch is searched for loops too."""
+BACKLOG = 3000
+
+
+class SlamNode(WorkingNode):
+    last_words_seconds = 0.5
+
+    def __init__(self) -> None:
+        super().__init__("slam_node", SlamNodeSettings)
+        self._archive = Archive(output_folder(self.settings, self.get_namespace()))
+        self._output = SlamOutput(self, self.settings)
+        self._map_transform = MapTransform(self, self.health, self.settings)
+        self._run: SlamRun | None = None
+        self._unsaved: list[SlamRun] = []
+        self._last_heard = time.monotonic()
+        self._flushed = True
+        self.create_worker(BACKLOG)
+        # DDS fills this queue without the GIL, which a native library may hold for seconds.
+        qos = latched(2 * link.HISTORY)
+        self._link = self.create_subscription(Float32MultiArray, link.TOPIC, self._receive, qos)
+        self.every(0.05, self._map_transform.publish)
+        self.offer("save_map", self._save_map)
+        self.get_logger().info(f"results will be saved in {self._archive.out}")
+
+    def process(self, message: link.Update) -> None:
+        if self._run is None or self._run.latest.run_key != message.run_key:
+            self._begin_run(message)
+        assert self._run is not None
+        self._flushed &= message.scan is None
+        lost = self._run.scans_lost
+        self._take_loops(self._run, self._run.add(message))
+        self.scan_time = self._run.time
+        if self._run.scans_lost > lost:
+            self.health.warn(
+                "lost", f"{self._run.scans_lost} scans of this run are missing from the map"
+            )
+
+    def upkeep(self) -> None:
+        if self._run is None or self.worker.waiting:
+            return
+        if not self._flushed and time.monotonic() > self._last_heard + SILENCE_SECONDS:
+            self._flush(self._run)
+        self._output.publish(self._run, final=self._flushed)
+
+    def describe(self) -> tuple[str, dict[str, object]]:
+        if not self.count_publishers(self._link.topic_name):
+            self.health.warn("input", f"no odometry node is running in {self.get_namespace()}")
+        run = self._run
+        if run is None:
+            return "waiting for scans", {}
+        return "mapping" if run.scans else "waiting for scans", {
+            "run": run.latest.run + 1,
+            "scans_received": run.scans,
+            "scans_lost": run.scans_lost,
+            "submaps": run.slam.submap_count,
+            "loops": len(run.slam.loops),
+            "loops_rejected": run.slam.rejected_loops,
+            "closure_ms": 1e3 * float(sum(run.slam.closure_seconds[-1:])),
+        }
+
+    def finish(self) -> None:
+        super().finish()
+        self._retire_run()
+        self._save_retired()
+
+    def _receive(self, message: Float32MultiArray) -> None:
+        try:
+            update = link.decode(message)
+        except InputError as error:
+            self.report(error)
+            return
+        if update.scan:
+            self._last_heard = time.monotonic()
+        self._map_transform.observe(update)
+        self.enqueue(update)
+
+    def _begin_run(self, first: link.Update) -> None:
+        self._retire_run()
+        self._run = SlamRun(self.config, self.settings, first)
+        self._output.clear()
+        try:
+            self._save_retired()
+        except Exception as error:
+            self.report(error)
+
+    def _retire_run(self) -> None:
+        if self._run and self._run.scans:
+            self._unsaved.append(self._run)
+
+    def _save_retired(self) -> list[str]:
+        """A run that cannot be written is kept for the next save."""
+        saved = []
+        while self._unsaved:
+            saved.append(self._save(self._unsaved[0]))
+            del self._unsaved[0]
+        return saved
+
+    def _save_map(self) -> str:
+        saved = self._save_retired()
+        if self._run and self._run.scans:
+            saved.append(self._save(self._run))
+        if not saved:
+            raise InputError("nothing to save, as no scan has been registered in this run")
+        return "; ".join(saved)
+
+    def _save(self, run: SlamRun) -> str:
+        try:
+            self._flush(run)
+        except Exception as error:  # The drive is worth more than its last loop.
+            self.report(error)
+        folder = self._archive.save(run)
+        text = f"saved {run.scans} scans and {len(run.slam.loops)} loops in {folder}"
+        self.get_logger().info(text)
+        return text
+
+    def _flush(self, run: SlamRun) -> None:
+        if run is self._run:
+            self._flushed = True
+        self._take_loops(run, run.flush())
+
+    def _take_loops(self, run: SlamRun, loops: list[Loop]) -> None:
+        if run is self._run:
+            self._map_transform.correct(run.latest.run_key, run.slam.map_from_odom)
+        for loop in loops:
+            self.get_logger().info(
+                f"closed a loop of {loop.time_to - loop.time_from:.0f} s, "
+                f"correcting {loop.correction:.2f} m"
+            )
+
+
+def main() -> None:
+    run_node(SlamNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,79 @@
+"""Reading and writing the transform tree, through tf2_ros wherever it is installed."""
+
+import math
+import threading
+from functools import partial
+
+import numpy as np
+from geometry_msgs.msg import TransformStamped
+from rclpy.node import Node
+from rclpy.time import Time
+from tf2_msgs.msg import TFMessage
+
+from ct_icp_ros.messages import latched, make_stamp, to_matrix
+from ct_icp_ros.settings import frame_name
+
+try:
+    from tf2_ros import Buffer, TransformException
+except ImportError:
+    from ct_icp_ros.tf_buffer import Buffer, TransformException
+
+DEPTH = 100
+
+
+class TransformTree:
+    """Safe to fill on one thread and read on another."""
+
+    def __init__(self) -> None:
+        self._buffer = Buffer()
+        self._parents: dict[str, str] = {}
+        self._lock = threading.Lock()
+
+    def listen(self, node: Node, *, static: bool) -> None:
+        topic, qos = ("/tf_static", latched(DEPTH)) if static else ("/tf", DEPTH)
+        node.create_subscription(TFMessage, topic, partial(self.add, static=static), qos)
+
+    def add(self, message: TFMessage, static: bool) -> None:
+        insert = self._buffer.set_transform_static if static else self._buffer.set_transform
+        for transform in message.transforms:
+            parent = transform.header.frame_id = frame_name(transform.header.frame_id)
+            child = transform.child_frame_id = frame_name(transform.child_frame_id)
+            if parent and child and parent != child and _is_rigid(transform):
+                with self._lock:
+                    insert(transform, "ct_icp")
+                    self._parents[child] = parent
+
+    def lookup(self, target: str, source: str, time: float = 0.0) -> np.ndarray | None:
+        """target_from_source at `time`, or the newest for zero. None if the tree cannot tell."""
+        if target == source:
+            return np.eye(4)
+        try:
+            with self._lock:
+                found = self._buffer.lookup_transform_core(
+                    target, source, Time.from_msg(make_stamp(time))
+                )
+        except TransformException:
+            return None
+        return to_matrix(found.transform.translation, found.transform.rotation)
+
+    def parent_of(self, frame: str) -> str | None:
+        return self._parents.get(frame)
+
+    def forget_history(self) -> None:
+        """After the clock went back. Static transforms stay."""
+        with self._lock:
+            self._buffer.clear()
+
+
+def _is_rigid(message: TransformStamped) -> bool:
+    shift, turn = message.transform.translation, message.transform.rotation
+    length = math.hypot(turn.x, turn.y, turn.z, turn.w)
+    return math.isfinite(shift.x + shift.y + shift.z) and abs(length * length - 1.0) < 0.01
+
+
+class Broadcaster:
+    def __init__(self, node: Node) -> None:
+        self._publisher = node.create_publisher(TFMessage, "/tf", DEPTH)
+
+    def send(self, transform: TransformStamped) -> None:
+        self._publisher.publish(TFMessage(transforms=[transform]))

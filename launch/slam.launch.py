@@ -1,0 +1,9 @@
+"""Odometry and loop closure. `--show-args` lists the arguments."""
+
+from launch.launch_description import LaunchDescription
+
+from ct_icp_ros.launching import launch_description
+
+
+def generate_launch_description() -> LaunchDescription:
+    return launch_description(slam=True)

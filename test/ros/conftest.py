@@ -1,0 +1,39 @@
+from importlib.util import find_spec
+
+import pytest
+
+from ct_icp_core.simulation import make_simulation
+
+if not (find_spec("rclpy") and find_spec("tf2_msgs")):
+    collect_ignore_glob = ["test_*.py"]
+
+
+@pytest.fixture
+def rig(tmp_path, monkeypatch):
+    from ros_rig import Rig
+
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "log"))
+    rig = Rig(tmp_path)
+    yield rig
+    rig.close()
+
+
+@pytest.fixture(scope="session")
+def record(tmp_path_factory):
+    """Simulates a bag, and runs it offline."""
+    from ros_drive import Drive
+
+    def record(scene, layout="velodyne", **options):
+        folder = tmp_path_factory.mktemp(scene)
+        make_simulation(scene, **options).write_bag(folder, layout)
+        return Drive(folder / "bag")
+
+    return record
+
+
+@pytest.fixture(scope="session")
+def short_drive(record):
+    return record("demo", duration=4.0, columns=512)

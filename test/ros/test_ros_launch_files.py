@@ -1,0 +1,74 @@
+"""These need the real launch system, which only a ROS installation has."""
+
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from ros_rig import PATIENCE
+
+from ct_icp_core.recordings.trajectory_files import read_trajectory
+from ct_icp_ros.settings import LaunchSettings
+
+pytest.importorskip("launch_ros")
+pytest.importorskip("ros2launch")
+
+FILES = Path(__file__).resolve().parents[2] / "launch"
+ROS2_LAUNCH = """
+import sys
+from ros2launch.api import launch_a_launch_file
+sys.exit(launch_a_launch_file(launch_file_path=sys.argv[1], launch_file_arguments=sys.argv[2:]))
+"""
+
+
+@pytest.fixture
+def launch(rig):
+    """Launches this checkout's nodes, from a prefix laid out as colcon does it."""
+    prefix = rig.folder / "install"
+    index, programs = (
+        prefix / "share/ament_index/resource_index/packages",
+        prefix / "lib/ct_icp_ros",
+    )
+    for folder in (index, programs):
+        folder.mkdir(parents=True)
+    (index / "ct_icp_ros").touch()
+    for node in ("odometry_node", "slam_node"):
+        script = f"#!{sys.executable}\nfrom ct_icp_ros.{node} import main\nmain()\n"
+        (programs / node).write_text(script)
+        (programs / node).chmod(0o755)
+    others = rig.environment.get("AMENT_PREFIX_PATH", sys.prefix)
+    rig.environment["AMENT_PREFIX_PATH"] = f"{prefix}{os.pathsep}{others}"
+    return lambda file, *arguments: rig.python("-c", ROS2_LAUNCH, FILES / file, *arguments)
+
+
+def test_slam_launch_replays_a_bag_and_saves_on_ctrl_c(rig, launch, short_drive):
+    process = launch(
+        "slam.launch.py", f"bag:={short_drive.bag}", f"out:={rig.out}", "max_range:=90"
+    )
+    rig.status("slam_node", scans_received=40)
+    assert process.stop() == 0
+    assert len(read_trajectory(rig.out / "trajectory.tum")) == 40
+
+
+def test_odometry_launch_takes_the_file_under_the_arguments(rig, launch, short_drive):
+    (rig.folder / "robot.yaml").write_text("odom_frame: from_file\ntopic: /elsewhere\n")
+    arguments = ["config:=robot.yaml", f"topic:={short_drive.topic}", "base_fram:=x"]
+    process = launch("odometry.launch.py", *arguments)
+    rig.feed(rig.driver(short_drive.topic), short_drive.clouds[:3])
+    assert rig.odometry[-1].header.frame_id == "from_file"
+    assert "slam_node" not in rig.node.get_node_names()
+    process.says("did you mean 'base_frame'?")
+
+
+def test_a_saved_map_is_refused_before_anything_starts(launch):
+    process = launch("slam.launch.py", "map:=somewhere")
+    assert process.wait(PATIENCE) != 0
+    assert "saved maps are not in this release" in process.log
+    assert "process started" not in process.log
+
+
+def test_every_argument_is_declared():
+    from ct_icp_ros.launching import launch_description
+
+    declared = launch_description(slam=True).get_launch_arguments()
+    assert {argument.name for argument in declared} == set(LaunchSettings.model_fields)

@@ -1,0 +1,67 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from ct_icp_core import Config, InputError
+from ct_icp_core.config.loading import read_settings
+from ct_icp_ros.plan import make_plan, rviz_file
+from ct_icp_ros.settings import LaunchSettings, NodeSettings, resolve
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def test_no_name_means_two_things():
+    assert not set(LaunchSettings.model_fields) & set(Config.model_fields)
+
+
+def test_the_example_file_holds_every_default():
+    file = ROOT / "config" / "nodes.yaml"
+    defaults = NodeSettings().model_dump(exclude={"config", "use_sim_time", "map", "mode"})
+    assert read_settings(file) == defaults
+    assert resolve(NodeSettings, {"config": str(file)})[1] == Config()
+
+
+def test_the_manual_names_every_argument():
+    manual = (ROOT / "docs" / "ros.md").read_text()
+    assert not [name for name in LaunchSettings.model_fields if f"`{name}`" not in manual]
+
+
+def test_a_plan_passes_on_only_what_was_chosen_in_its_own_type(tmp_path):
+    arguments = {"base_frame": "7", "max_range": "50", "publish_odom_tf": "False", "topic": ""}
+    plan = make_plan({**arguments, "bag": str(tmp_path)}, slam=False)
+    expected = {"base_frame": "7", "max_range": 50.0, "publish_odom_tf": False}
+    assert plan.parameters == dict(expected, use_sim_time=True)
+    assert (plan.nodes, plan.namespace) == (("odometry_node",), "/ct_icp")
+
+
+def test_rviz_follows_the_namespace_and_the_frame(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    arguments = {"rviz": "true", "namespace": "rear", "map_frame": "site"}
+    with pytest.raises(InputError, match="rviz2 is not installed"):
+        make_plan(arguments, slam=True)
+    (tmp_path / "rviz2").touch(0o755)
+    command = " ".join(make_plan(arguments, slam=True).rviz)
+    assert f"-d {rviz_file()} -f site" in command
+    assert "-r /ct_icp/map:=/rear/map" in command
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"base_fram": "x"}, "did you mean 'base_frame'"),
+        ({"queue_size": "0"}, "'queue_size' cannot be '0'"),
+        ({"max_range": "far"}, "'max_range' cannot be 'far'"),
+        ({"profile": "flying"}, "unknown profile"),
+        ({"base_frame": "/odom"}, "three different names"),
+        ({"map": "site"}, "not in this release"),
+        ({"mode": "localization"}, "not in this release"),
+        ({"namespace": "front lidar"}, "no ROS namespace"),
+        ({"bag": "missing.bag"}, "does not exist"),
+        ({"config": "missing.yaml"}, "missing.yaml"),
+        ({"out": f"{os.devnull}/results"}, "not a writable folder"),
+    ],
+)
+def test_bad_arguments_are_refused(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        make_plan(arguments, slam=True)
