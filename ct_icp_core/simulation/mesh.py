@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,15 @@ class Mesh:
     def triangles(self) -> np.ndarray:
         """(T, 3 corners, 3)."""
         return np.concatenate(self._pieces)
+
+    def caster(self) -> Any:
+        """An Open3D `RaycastingScene`, built on one thread so that it is the same every time."""
+        import open3d
+
+        corners = self.triangles.reshape(-1, 3).astype(np.float32)
+        scene: Any = open3d.t.geometry.RaycastingScene(nthreads=1)
+        scene.add_triangles(corners, np.arange(len(corners), dtype=np.uint32).reshape(-1, 3))
+        return scene
 
     def add(self, triangles: np.ndarray) -> None:
         self._pieces.append(triangles)

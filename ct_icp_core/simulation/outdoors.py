@@ -14,7 +14,7 @@ _SIDES = (1, -1)
 
 
 def town(route: Route, terrain: Terrain, rng: np.random.Generator, built_up: float = 0.85) -> Mesh:
-    roadside = Roadside(route, terrain, rng)
+    roadside = Roadside(route.extended(), terrain, rng)
     for side in _SIDES:
         roadside.town(side, built_up)
     roadside.mesh.place(terrain.mesh(route.points))
@@ -36,6 +36,7 @@ def identical_blocks(route: Route, pitch: float, rng: np.random.Generator) -> Me
 
 def highway(route: Route, terrain: Terrain, rng: np.random.Generator) -> Mesh:
     """Guard rails, lamps, a gantry now and then, and open land with few trees."""
+    route = route.extended()
     roadside = Roadside(route, terrain, rng)
     world = roadside.mesh
     world.place(terrain.mesh(route.points))
@@ -61,8 +62,8 @@ def tunnel(entrance: float, length: float, rng: np.random.Generator) -> Mesh:
     """A straight bore along x, with a street at each end. Only small fittings mark progress."""
     flat, end = Terrain(rng), entrance + length
     bore = Route([(entrance, 0), (end, 0)])
-    world = flat.mesh(bore.points)
-    for start, stop in ((entrance - 100, entrance - 10), (end + 10, end + 100)):
+    world = flat.mesh(bore.extended().points)
+    for start, stop in ((entrance - 150, entrance - 10), (end + 10, end + 150)):
         street = Roadside(Route([(start, 0), (stop, 0)]), flat, rng)
         for side in _SIDES:
             street.town(side)

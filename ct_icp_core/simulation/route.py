@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from ct_icp_core.simulation.mesh import Vector
 
 _STEP = 0.2
+_OVERRUN = 120.0
 
 
 def _distances(points: np.ndarray) -> np.ndarray:
@@ -33,6 +34,12 @@ class Route:
         self.stations = _distances(self.points)
         self.length = float(self.stations[-1])
         self._curve = CubicSpline(self.stations, self.points)
+
+    def extended(self) -> "Route":
+        """The same line, running straight on out of sight at both ends."""
+        ends = [0.0, self.length]
+        before, after = self._curve(ends) + self._curve(ends, 1) * [[-_OVERRUN], [_OVERRUN]]
+        return Route(np.vstack([before, self.points, after]), rounding=2 * _STEP)
 
     def heading(self, station: np.ndarray | float) -> np.ndarray:
         tangent = self._curve(station, 1)

@@ -138,7 +138,7 @@ def highway(rng: Generator) -> Stage:
 
 def parked(rng: Generator) -> Stage:
     """A standstill of any length, with traffic passing."""
-    return replace(_streets(rng, Route([(0, 0), (300, 0)])), traffic=2.0, parked=True)
+    return replace(_streets(rng, Route([(0, 0), (60, 0)])), traffic=2.0, parked=True)
 
 
 def city(rng: Generator, seconds: float) -> Stage:

@@ -38,7 +38,8 @@ class Simulation:
         self._seed = seed
         self._directions = stage.lidar.directions()
         rng = np.random.default_rng([seed, _TRAFFIC])
-        self._traffic = Traffic(stage.route, stage.terrain, stage.lanes, stage.traffic, rng)
+        road = stage.route.extended()
+        self._traffic = Traffic(road, stage.terrain, stage.lanes, stage.traffic, rng)
 
     def __len__(self) -> int:
         return (len(self.truth) - 1) // _TICKS_PER_SCAN
@@ -85,12 +86,7 @@ class Simulation:
 
     @cached_property
     def _caster(self) -> Any:
-        import open3d
-
-        corners = self.stage.world.triangles.reshape(-1, 3).astype(np.float32)
-        caster: Any = open3d.t.geometry.RaycastingScene(nthreads=1)
-        caster.add_triangles(corners, np.arange(len(corners), dtype=np.uint32).reshape(-1, 3))
-        return caster
+        return self.stage.world.caster()
 
 
 def make_simulation(
