@@ -1,23 +1,87 @@
+"""One build for pip and colcon. Humble's setuptools cannot read metadata from pyproject.toml."""
+
+import os
+import sys
 from glob import glob
+from pathlib import Path
+from xml.etree import ElementTree
 
-from pybind11.setup_helpers import Pybind11Extension
-from setuptools import find_packages, setup
+from setuptools import Extension, find_packages, setup
+
+MANIFEST = ElementTree.parse("package.xml").getroot()
+NAME = MANIFEST.findtext("name")
+HAS_ROS_WHEELS = (
+    "sys_platform == 'linux' and platform_machine == 'x86_64' and python_version < '3.14'"
+)
 
 
-def extension(name: str) -> Pybind11Extension:
+def requirements(name: str) -> list[str]:
+    lines = Path("requirements", f"{name}.txt").read_text().splitlines()
+    return [line for line in lines if line and not line.startswith("#")]
+
+
+def pybind11_flags() -> list[str]:
+    """rosdep installs pybind11's headers where the compiler looks anyway, but not its module."""
+    try:
+        import pybind11
+    except ImportError:
+        return []
+    return [f"-I{pybind11.get_include()}"]
+
+
+def eigen_folder() -> str:
+    """Eigen's headers: as named by EIGEN3_INCLUDE_DIR, the system's, or the cmeel-eigen wheel's."""
+    prefixes = ["/usr", "/usr/local", sys.prefix, *(f"{path}/cmeel.prefix" for path in sys.path)]
+    folders = [os.environ.get("EIGEN3_INCLUDE_DIR"), *(f"{p}/include/eigen3" for p in prefixes)]
+    for folder in filter(None, folders):
+        if Path(folder, "Eigen", "Core").is_file():
+            return folder
+    sys.exit("Eigen 3 was not found; install libeigen3-dev or set EIGEN3_INCLUDE_DIR")
+
+
+def extension(name: str) -> Extension:
+    """Built for the baseline CPU; the code picks vector instructions at run time."""
     folder = f"ct_icp_core/native/{name}"
-    return Pybind11Extension(
+    flags = ["-std=c++17", "-O3", "-g0", "-DNDEBUG", "-fno-math-errno", "-fvisibility=hidden"]
+    return Extension(
         f"ct_icp_core.native._{name}",
         sorted(glob(f"{folder}/*.cpp")),
         depends=sorted(glob(f"{folder}/*.hpp")),
-        cxx_std=17,
-        extra_compile_args=["-O3", "-fno-math-errno", "-isystem", "/usr/include/eigen3"],
+        language="c++",
+        extra_compile_args=[*flags, "-pthread", *pybind11_flags(), "-isystem", eigen_folder()],
+        extra_link_args=["-pthread"],
     )
 
 
 setup(
-    name="ct_icp_ros",
-    version="0.1.0",
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    license=MANIFEST.findtext("license"),
+    python_requires=">=3.10",
     packages=find_packages(include=["ct_icp_core*", "ct_icp_ros*"]),
+    package_data={"": ["*.pyi"]},
+    include_package_data=False,
+    zip_safe=False,
     ext_modules=[extension("registration"), extension("cloud")],
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", sorted(glob("launch/*.py"))),
+        (f"share/{NAME}/config", sorted(glob("config/*.*"))),
+        (f"share/{NAME}/rviz", sorted(glob("rviz/*.rviz"))),
+    ],
+    install_requires=requirements("base"),
+    extras_require={
+        "ros": [f"{wheel}; {HAS_ROS_WHEELS}" for wheel in requirements("ros")],
+        "dev": requirements("dev"),
+        "bench": requirements("bench"),
+    },
+    entry_points={
+        "console_scripts": [
+            "ct-icp = ct_icp_core.cli:main",
+            "odometry_node = ct_icp_ros.odometry_node:main",
+            "slam_node = ct_icp_ros.slam_node:main",
+        ]
+    },
 )

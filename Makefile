@@ -1,0 +1,78 @@
+# Every target does its own set-up in .venv, and repeats only what has changed.
+
+PYTHON ?= python3
+OUT ?= out
+
+VENV := .venv
+BIN := $(VENV)/bin
+CPP := $(wildcard ct_icp_core/native/*/*.cpp)
+HPP := $(wildcard ct_icp_core/native/*/*.hpp)
+CPP_CHECKS := $(CPP:%=$(VENV)/checked/%)
+DEMO_DRIVE := $(VENV)/demo-drive
+
+# A sourced ROS brings its own rclpy, which must never meet the wheels. This file marks such an
+# environment, and holds NumPy to the version that the distribution's messages were built for.
+SYSTEM_ROS := $(VENV)/system-ros.txt
+PIP_INSTALL = $(BIN)/python -m pip install --disable-pip-version-check --quiet \
+	$$([ ! -e $(SYSTEM_ROS) ] || echo --constraint $(SYSTEM_ROS))
+
+.PHONY: install demo test lint bench clean
+.DELETE_ON_ERROR:
+
+install: $(VENV)/installed
+
+ifdef INPUT
+demo: install
+	$(BIN)/ct-icp run "$(INPUT)" --out "$(OUT)/run" $(ARGS)
+else
+demo: install $(DEMO_DRIVE)/truth.tum
+	$(BIN)/ct-icp run $(DEMO_DRIVE)/bag --truth $(DEMO_DRIVE)/truth.tum --out "$(OUT)/demo" $(ARGS)
+endif
+
+test: lint
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/dev-installed $(CPP_CHECKS)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(CPP) $(HPP)
+
+bench: $(VENV)/bench-installed
+	$(BIN)/python -m benchmarks $(ARGS)
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info ct_icp_core/native/*.so
+
+$(VENV)/created: scripts/system_packages.sh
+	sh scripts/system_packages.sh $(PYTHON)
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 10) or \
+		sys.exit("Python 3.10 or newer is needed; choose one with make PYTHON=python3.x")'
+	@if [ -e $(BIN)/pip ]; then :; \
+	elif $(PYTHON) -c 'import rclpy' 2>/dev/null; then \
+		$(PYTHON) -m venv --system-site-packages $(VENV) && \
+		$(PYTHON) -c 'import numpy; print(f"numpy=={numpy.__version__}")' > $(SYSTEM_ROS); \
+	else $(PYTHON) -m venv $(VENV); fi
+	@touch $@
+
+$(VENV)/installed: $(VENV)/created setup.py package.xml requirements/base.txt requirements/ros.txt \
+		$(CPP) $(HPP)
+	@echo "Installing the dependencies and compiling the core. The first time takes minutes."
+	$(PIP_INSTALL) --editable "$$([ -e $(SYSTEM_ROS) ] && echo . || echo '.[ros]')"
+	@if $(BIN)/python -c 'import rclpy' 2>/dev/null; then $(BIN)/python scripts/build_tf2_msgs.py; \
+	else echo "There is no ROS for this platform; all but ct-icp live and play will work."; fi
+	@touch $@
+
+$(VENV)/%-installed: requirements/%.txt requirements/base.txt | install
+	$(PIP_INSTALL) --requirement $< --requirement requirements/base.txt
+	@touch $@
+
+$(CPP_CHECKS): $(VENV)/checked/%: % $(HPP) | $(VENV)/dev-installed
+	$(CXX) -std=c++17 -fsyntax-only -Wall -Wextra -Werror \
+		-isystem $(or $(EIGEN3_INCLUDE_DIR),/usr/include/eigen3) \
+		$$($(BIN)/python -m pybind11 --includes | sed -E 's/(^| )-I/ -isystem /g') $<
+	@mkdir -p $(@D) && touch $@
+
+$(DEMO_DRIVE)/truth.tum: $(wildcard ct_icp_core/simulation/*.py) | install
+	@rm -rf $(DEMO_DRIVE)
+	$(BIN)/ct-icp simulate demo --out $(DEMO_DRIVE)
