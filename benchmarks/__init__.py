@@ -1,0 +1,1 @@
+"""Accuracy, speed and memory beside kiss-icp and kiss-slam. Run `python -m benchmarks --help`."""
