@@ -61,7 +61,7 @@ class TimeField:
         # Golden-ratio steps: a fixed stride could visit one column of an organised cloud only.
         picks = (np.arange(_SAMPLES) * 0.6180339887 % 1.0 * len(values)).astype(int)
         sample = np.sort(values[picks])
-        sample = sample[np.isfinite(sample)]
+        sample = sample[abs(sample) < 1e30]  # Leaves out NaN too.
         if not len(sample):
             return 0.0, 0.0
         if sample[len(sample) // 2] > 1e3 * (sample[-1] - sample[len(sample) // 2]):

@@ -1,16 +1,20 @@
 """MCAP files, with ROS 2 or ROS 1 messages."""
 
+import struct
 from collections import Counter
 from collections.abc import Collection, Iterator
-from io import BytesIO
+from io import SEEK_END, BytesIO
 from typing import BinaryIO
 
+from mcap.data_stream import ReadDataStream
+from mcap.opcode import Opcode
 from mcap.reader import SeekingReader
-from mcap.records import Channel, Chunk, McapRecord, Message, Schema
-from mcap.stream_reader import StreamReader
+from mcap.records import Channel, Chunk, Message, Schema
 from mcap.summary import Summary
 
-from ct_icp_core.recordings.bags.storage import Record, Storage, Topic, decompress
+from ct_icp_core.recordings.bags.storage import LARGEST_CHUNK, Record, Storage, Topic, decompress
+
+_MAGIC_SIZE = 8
 
 
 class McapFile(Storage):
@@ -38,34 +42,40 @@ class McapFile(Storage):
         schemas: dict[int, Schema] = {}
         topics: dict[int, Topic] = {}
         with self.path.open("rb") as file:
-            for outer in StreamReader(file, emit_chunks=True).records:
-                for record in self._unchunk(outer) if isinstance(outer, Chunk) else [outer]:
-                    if isinstance(record, Schema):
-                        schemas[record.id] = record
-                    elif isinstance(record, Channel):
-                        topics[record.id] = _topic(record, schemas)
-                    elif isinstance(record, Message) and record.channel_id in topics:
-                        yield Record(topics[record.channel_id], record.log_time, record.data)
+            magic = file.read(_MAGIC_SIZE)
+            end = file.seek(-_MAGIC_SIZE, SEEK_END) + _MAGIC_SIZE
+            if file.read() != magic:
+                self._report_damage()
+            file.seek(_MAGIC_SIZE)
+            for record in self._walk(file, end):
+                if isinstance(record, Schema):
+                    schemas[record.id] = record
+                elif isinstance(record, Channel):
+                    topics[record.id] = _topic(record, schemas)
+                elif record.channel_id in topics:
+                    yield Record(topics[record.channel_id], record.log_time, record.data)
 
-    def _unchunk(self, chunk: Chunk) -> Iterator[McapRecord]:
-        """The whole records of a chunk, which may itself be cut or damaged."""
-        try:
-            stream = _ExactBytes(decompress(chunk.compression, chunk.data))
-            records = StreamReader(stream, skip_magic=True).records
-            while stream.tell() < chunk.uncompressed_size:
-                yield next(records)
-        except Exception:
-            self._report_damage()
-
-
-class _ExactBytes(BytesIO):
-    """Raises on a short read, which the MCAP library would pass on as a whole message."""
-
-    def read(self, size: int | None = -1, /) -> bytes:
-        data = super().read(size)
-        if size is not None and len(data) < size:
-            raise EOFError
-        return data
+    def _walk(self, stream: BinaryIO, end: int) -> Iterator[Schema | Channel | Message]:
+        """The library's own stream reader would give up all of a chunk that is cut."""
+        while stream.tell() < end:
+            opcode, length = struct.unpack("<BQ", stream.read(9))
+            if opcode == Opcode.FOOTER:
+                return
+            body = stream.read(min(length, end - stream.tell(), LARGEST_CHUNK))
+            fields = ReadDataStream(BytesIO(body))
+            if opcode == Opcode.CHUNK:
+                try:
+                    chunk = Chunk.read(fields)
+                    data = decompress(chunk.compression, chunk.data)
+                    yield from self._walk(BytesIO(data), chunk.uncompressed_size)
+                except Exception:
+                    self._report_damage()
+            elif len(body) < length or not opcode:
+                raise EOFError
+            elif opcode == Opcode.MESSAGE:
+                yield Message.read(fields, length)
+            elif opcode in (Opcode.SCHEMA, Opcode.CHANNEL):
+                yield Schema.read(fields) if opcode == Opcode.SCHEMA else Channel.read(fields)
 
 
 def _topic(channel: Channel, schemas: dict[int, Schema]) -> Topic:

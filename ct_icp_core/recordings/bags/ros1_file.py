@@ -9,9 +9,7 @@ from typing import BinaryIO
 from rosbags.rosbag1 import Reader
 from rosbags.rosbag1.reader import Header, RecordType, read_bytes, read_uint32
 
-from ct_icp_core.recordings.bags.storage import Record, Storage, Topic, decompress
-
-_LARGEST_CHUNK = 2**28
+from ct_icp_core.recordings.bags.storage import LARGEST_CHUNK, Record, Storage, Topic, decompress
 
 
 class Ros1File(Storage):
@@ -38,7 +36,9 @@ class Ros1File(Storage):
                 header, size = Header.read(file), read_uint32(file)
                 # The chunk that was open at the cut still has size 0, and runs to the file's end.
                 is_chunk = header.get_uint8("op") == RecordType.CHUNK
-                data = file.read(size or (_LARGEST_CHUNK if is_chunk else 0))
+                data = file.read(
+                    LARGEST_CHUNK if is_chunk and not size else min(size, LARGEST_CHUNK)
+                )
                 if is_chunk:
                     try:
                         data = decompress(header.get_string("compression"), data)

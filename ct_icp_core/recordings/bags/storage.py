@@ -14,6 +14,8 @@ import zstandard
 from ct_icp_core.errors import InputError
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+LARGEST_CHUNK = 2**29
+"""Bytes. Bounds what a damaged length can make us read."""
 _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "bz2": bz2.BZ2Decompressor,
     "lz4": lz4.frame.LZ4FrameDecompressor,

@@ -79,10 +79,8 @@ class OdometryLayout(Layout):
 
 class RawLayout(Layout):
     name = "KITTI raw"
-
-    def __init__(self, sequence: Path, stamps_file: Path) -> None:
-        super().__init__(sequence, stamps_file)
-        self.skewed = sequence.name.endswith("_extract")
+    # The "sync" drives too: their rings meet behind the car, where deskewing would leave a step.
+    skewed = True
 
     def _calibration(self, name: str) -> Path | None:
         files = (folder / f"calib_{name}.txt" for folder in (self.sequence, self.sequence.parent))
