@@ -25,6 +25,8 @@ class OfflineRun:
     ) -> None:
         self.saved: list[tuple[Path, dict[str, Any]]] = []
         """The folder and the summary of each run that has been written."""
+        self.started = False
+        """A scan has been registered in the current run."""
         self._recording = recording
         self._config = config
         self._out = prepare_folder(out)
@@ -38,15 +40,11 @@ class OfflineRun:
     def loops(self) -> int:
         return len(self._slam.loops)
 
-    @property
-    def scans_registered(self) -> int:
-        return self._statistics.summary()["scans_registered"]
-
     def add(self, scan: Scan) -> None:
         start = time.perf_counter()
         result = self._odometry.register(scan.points, scan.times)
         seconds = time.perf_counter() - start
-        if result.restarted and self.scans_registered:
+        if result.restarted and self.started:
             following = run_folder(self._out, len(self.saved) + 1)
             self._warnings.append(f"the clock went back; the scans after that are in {following}")
             self.finish()
@@ -54,6 +52,7 @@ class OfflineRun:
         self._statistics.record(result, seconds)
         if result.registered:
             self._pose_log.append(result)
+            self.started = True
         self._slam.add(result)
 
     def stop_early(self, cause: str) -> None:
@@ -62,7 +61,7 @@ class OfflineRun:
 
     def finish(self) -> None:
         """Search the last stretch for loops and save. Saves even if that search fails."""
-        if not self.scans_registered:
+        if not self.started:
             causes = [*self._statistics.summary()["warnings"], *reversed(self._recording.warnings)]
             raise InputError(
                 f"no scan of {self._recording.description} could be registered: "
@@ -79,6 +78,7 @@ class OfflineRun:
     def _begin_run(self) -> None:
         from ct_icp_core.slam import Slam  # Only now, so that bad input is refused quickly.
 
+        self.started = False
         self._folder = run_folder(self._out, len(self.saved))
         self._slam = Slam(self._config)
         self._statistics = RunStatistics()

@@ -50,7 +50,7 @@ def run(
 ) -> None:
     """Turn a recording into a trajectory and a map. Needs no ROS; Ctrl-C saves what is done."""
     from ct_icp_core.cli.offline import OfflineRun
-    from ct_icp_core.config.loading import load_config
+    from ct_icp_core.config.loading import load_config, read_settings
     from ct_icp_core.recordings import open_recording
     from ct_icp_core.recordings.trajectory_files import read_trajectory_file
 
@@ -60,11 +60,14 @@ def run(
     if no_loops:
         overrides["close_loops"] = False
     settings = load_config(profile, config, overrides)
+    stored = read_settings(config) if config else {}
+    topic = topic or str(stored.get("topic", ""))
+    if stored.get("base_frame"):
+        typer.echo("warning: base_frame is for the nodes; run writes the sensor's poses", err=True)
     reference = read_trajectory_file(truth) if truth else None
     recording = open_recording(source, settings, topic)
     job = OfflineRun(recording, settings, out, reference)
 
-    typer.echo(f"Reading {len(recording)} scans of {recording.description}", err=True)
     with _stop_requests() as stop:
         failure: BaseException | None = None
         try:
@@ -76,7 +79,7 @@ def run(
         try:
             job.finish()
         except InputError:
-            if failure is None and (job.scans_registered or not stop.is_set()):
+            if failure is None and (job.started or not stop.is_set()):
                 raise
     for folder, summary in job.saved:
         _report(folder, summary)
@@ -129,10 +132,13 @@ def _process(job: "OfflineRun", recording: "Recording", stop: Event) -> None:
         task = progress.add_task("Registering", total=len(recording))
         notes_shown = tenths_shown = 0
         for count, scan in enumerate(recording, start=1):
-            for note in recording.notes[notes_shown:]:
-                console.print(note)
-            notes_shown = len(recording.notes)
             job.add(scan)
+            if job.started:  # Until then a refusal may come, which is to be the only line.
+                notes = [f"Reading {len(recording)} scans of {recording.description}"]
+                notes += recording.notes
+                for note in notes[notes_shown:]:
+                    console.print(note)
+                notes_shown = len(notes)
             done = count + recording.bad_clouds
             progress.update(task, completed=done, description=f"Registering, {job.loops} loop(s)")
             if not interactive and len(recording) >= 500:  # A log gets ten lines, not a bar.

@@ -10,6 +10,14 @@ from ct_icp_core.config.model import Config
 from ct_icp_core.errors import InputError
 from ct_icp_core.text_files import read_text
 
+NODE_PARAMETERS = frozenset(
+    {
+        *("config", "use_sim_time", "namespace", "bag", "rviz", "out", "topic", "queue_size"),
+        *("base_frame", "odom_frame", "map_frame", "publish_odom_tf", "transform_tolerance"),
+        *("path_poses", "published_map_points"),
+    }
+)
+"""What only the ROS nodes use. A file may hold these, so that one file serves `run` as well."""
 _MAX_BYTES = 2**20
 _ROS_KEY = "ros__parameters"
 _OUR_NODES = ("**", "*", "odometry_node", "slam_node")
@@ -34,7 +42,9 @@ def load_config(
     profile: str = "default", file: Path | None = None, overrides: Mapping[str, Any] | None = None
 ) -> Config:
     """A `profile` key in the file or the overrides counts unless another profile is asked for."""
-    settings = {**(read_settings(file) if file else {}), **(overrides or {})}
+    stored = read_settings(file) if file else {}
+    settings = {name: value for name, value in stored.items() if name not in NODE_PARAMETERS}
+    settings.update(overrides or {})
     named = settings.pop("profile", profile)
     return Config.profile(str(named) if profile == "default" else profile, **settings)
 
@@ -52,6 +62,8 @@ def read_settings(file: Path) -> dict[str, Any]:
     except (yaml.YAMLError, ValueError, RecursionError):
         raise InputError(f"{file} is not valid YAML; write one 'name: value' per line") from None
 
+    if sections and (stray := _strays(document)):
+        raise InputError(f"{file}: '{stray[0]}' is outside {_ROS_KEY}; indent it under that key")
     settings: dict[str, Any] = {}
     for section in _ours(sections, file) if sections else [document]:
         if not isinstance(section, dict | None):
@@ -70,6 +82,14 @@ def _ros_sections(tree: Any, node: str = "") -> Iterator[tuple[str, Any]]:
                 yield node, value
             else:
                 yield from _ros_sections(value, f"{node}/{key}")
+
+
+def _strays(tree: dict[Any, Any]) -> list[Any]:
+    """The keys of a ROS parameter file that have a value but belong to no node."""
+    outside = [(key, value) for key, value in tree.items() if key != _ROS_KEY and value is not None]
+    return [
+        k for key, value in outside for k in (_strays(value) if isinstance(value, dict) else [key])
+    ]
 
 
 def _ours(sections: dict[str, Any], file: Path) -> list[Any]:
