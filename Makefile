@@ -19,7 +19,7 @@ PIP_INSTALL = $(BIN)/python -m pip install --disable-pip-version-check --quiet \
 .PHONY: install demo test lint bench clean
 .DELETE_ON_ERROR:
 
-install: $(VENV)/installed
+install: $(VENV)/ros-ready
 
 ifdef INPUT
 demo: install
@@ -58,13 +58,17 @@ $(VENV)/created: scripts/system_packages.sh
 $(VENV)/installed: $(VENV)/created setup.py package.xml requirements/base.txt requirements/ros.txt \
 		$(CPP) $(HPP)
 	@echo "Installing the dependencies and compiling the core. The first time takes minutes."
-	$(PIP_INSTALL) --editable "$$([ -e $(SYSTEM_ROS) ] && echo . || echo '.[ros]')"
+	@$(PIP_INSTALL) --editable "$$([ -e $(SYSTEM_ROS) ] && echo . || echo '.[ros]')"
+	@touch $@
+
+$(VENV)/ros-ready: $(VENV)/installed scripts/build_tf2_msgs.py
 	@if $(BIN)/python -c 'import rclpy' 2>/dev/null; then $(BIN)/python scripts/build_tf2_msgs.py; \
 	else echo "There is no ROS for this platform; all but ct-icp live and play will work."; fi
 	@touch $@
 
 $(VENV)/%-installed: requirements/%.txt requirements/base.txt | install
-	$(PIP_INSTALL) --requirement $< --requirement requirements/base.txt
+	@echo "Installing $<"
+	@$(PIP_INSTALL) --requirement $< --requirement requirements/base.txt
 	@touch $@
 
 $(CPP_CHECKS): $(VENV)/checked/%: % $(HPP) | $(VENV)/dev-installed
