@@ -5,7 +5,7 @@ import io
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from functools import partial
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
 import numpy as np
@@ -41,10 +41,11 @@ class System(ABC):
         return f"timed out at scan {len(self.seconds)}"
 
     def _timed(self, work: Callable[[], Any]) -> Any:
-        start = perf_counter()
+        """The budget is processor time, so that a busy machine times nobody out."""
+        start, processor = perf_counter(), process_time()
         result = work()
         self.seconds.append(perf_counter() - start)
-        self._budget -= self.seconds[-1]
+        self._budget -= process_time() - processor
         self.timed_out = self._budget < 0
         return result
 
