@@ -1,12 +1,23 @@
 """One build for pip and colcon. Humble's setuptools cannot read metadata from pyproject.toml."""
 
 import os
+import shlex
 import sys
 from glob import glob
 from pathlib import Path
 from xml.etree import ElementTree
 
 from setuptools import Extension, find_packages, setup
+
+try:
+    from pybind11 import get_include
+    from pybind11.setup_helpers import ParallelCompile
+except ImportError:
+    # rosdep installs pybind11's headers, where the compiler looks anyway, but not its module.
+    INCLUDES = []
+else:
+    INCLUDES = [get_include()]
+    ParallelCompile(max=4).install()
 
 MANIFEST = ElementTree.parse("package.xml").getroot()
 NAME = MANIFEST.findtext("name")
@@ -18,15 +29,6 @@ HAS_ROS_WHEELS = (
 def requirements(name: str) -> list[str]:
     lines = Path("requirements", f"{name}.txt").read_text().splitlines()
     return [line for line in lines if line and not line.startswith("#")]
-
-
-def pybind11_flags() -> list[str]:
-    """rosdep installs pybind11's headers where the compiler looks anyway, but not its module."""
-    try:
-        import pybind11
-    except ImportError:
-        return []
-    return [f"-I{pybind11.get_include()}"]
 
 
 def eigen_folder() -> str:
@@ -43,12 +45,14 @@ def extension(name: str) -> Extension:
     """Built for the baseline CPU; the code picks vector instructions at run time."""
     folder = f"ct_icp_core/native/{name}"
     flags = ["-std=c++17", "-O3", "-g0", "-DNDEBUG", "-fno-math-errno", "-fvisibility=hidden"]
+    overrides = shlex.split(os.environ.get("CXXFLAGS", ""))
     return Extension(
         f"ct_icp_core.native._{name}",
         sorted(glob(f"{folder}/*.cpp")),
         depends=sorted(glob(f"{folder}/*.hpp")),
         language="c++",
-        extra_compile_args=[*flags, "-pthread", *pybind11_flags(), "-isystem", eigen_folder()],
+        include_dirs=INCLUDES,
+        extra_compile_args=[*flags, "-pthread", "-isystem", eigen_folder(), *overrides],
         extra_link_args=["-pthread"],
     )
 
