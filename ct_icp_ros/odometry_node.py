@@ -5,12 +5,14 @@ from collections import Counter
 from typing import Any
 from uuid import uuid4
 
-from rclpy.serialization import deserialize_message
+from rclpy.serialization import serialize_message
+from rclpy.subscription import Subscription
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float32MultiArray
 
 from ct_icp_core import InputError, Odometry, OdometryResult, Scan, Status
 from ct_icp_core.cloud import CloudDecoder
+from ct_icp_core.recordings.messages import deserialize_cloud
 from ct_icp_core.recordings.statistics import RunStatistics
 from ct_icp_ros import link
 from ct_icp_ros.cloud_input import CloudInput
@@ -31,14 +33,15 @@ class OdometryNode(WorkingNode):
 
     def __init__(self) -> None:
         super().__init__("odometry_node", OdometryNodeSettings)
+        deserialize_cloud(serialize_message(PointCloud2()))  # The first call is slow.
         self._decoder = CloudDecoder(self.config)
         self._odometry = Odometry(self.config)
         self._link = self.create_publisher(Float32MultiArray, link.TOPIC, latched(link.HISTORY))
         self._output = OdometryOutput(self, self.settings, self._odometry.local_map)
         self._tree = TransformTree()
         self._tree.listen(self, static=True)
-        if self.settings.base_frame:
-            self._tree.listen(self, static=False)
+        self._tf: Subscription | None = None
+        self._needs_tf = bool(self.settings.base_frame)
         self._session = uuid4().hex
         self._run = -1
         self._counts: Counter[str] = Counter()
@@ -49,7 +52,7 @@ class OdometryNode(WorkingNode):
         # DDS drops without counting, so its queue is deeper than ours.
         depth = max(self.settings.queue_size, 50)
         self._input = CloudInput(self, self.health, self.settings.topic, depth, self.enqueue)
-        self.every(0.1, self._input.poll)
+        self.every(0.1, self._poll)
         self.offer("reset", self._reset)
 
     def process(self, message: bytes) -> None:
@@ -95,11 +98,17 @@ class OdometryNode(WorkingNode):
             "inlier_ratio": float(result.inlier_ratio) if result else 0.0,
         }
 
+    def _poll(self) -> None:
+        # A busy /tf costs more than registration, so it is followed only if the mount needs it.
+        if self._needs_tf and self._tf is None:
+            self._tf = self._tree.listen(self, static=False)
+        elif not self._needs_tf and self._tf is not None:
+            self.destroy_subscription(self._tf)
+            self._tf = None
+        self._input.poll()
+
     def _decode(self, message: bytes) -> Scan:
-        try:
-            cloud = deserialize_message(message, PointCloud2)
-        except (RuntimeError, ValueError) as error:
-            raise InputError(f"it is not a valid PointCloud2 ({error}); check the driver") from None
+        cloud = deserialize_cloud(message)  # It copies the points less often than rclpy.
         if frame_name(cloud.header.frame_id) in (self.settings.odom_frame, self.settings.map_frame):
             raise InputError(
                 f"it is in the fixed frame '{cloud.header.frame_id}'; "
@@ -126,6 +135,7 @@ class OdometryNode(WorkingNode):
 
     def _find_mount(self, sensor: str, when: float) -> Mount | None:
         base = self.settings.base_frame or sensor
+        self._needs_tf = not self._tree.is_fixed(base, sensor)
         pose = self._tree.lookup(base, sensor, when)
         if pose is None:  # A mount sent on /tf may lag, or be stamped by another clock.
             pose = self._tree.lookup(base, sensor)

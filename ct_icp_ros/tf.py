@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
 
@@ -29,9 +30,9 @@ class TransformTree:
         self._parents: dict[str, str] = {}
         self._lock = threading.Lock()
 
-    def listen(self, node: Node, *, static: bool) -> None:
+    def listen(self, node: Node, *, static: bool) -> Subscription:
         topic, qos = ("/tf_static", latched(DEPTH)) if static else ("/tf", DEPTH)
-        node.create_subscription(TFMessage, topic, partial(self.add, static=static), qos)
+        return node.create_subscription(TFMessage, topic, partial(self.add, static=static), qos)
 
     def add(self, message: TFMessage, static: bool) -> None:
         insert = self._buffer.set_transform_static if static else self._buffer.set_transform
@@ -55,6 +56,10 @@ class TransformTree:
         except TransformException:
             return None
         return to_matrix(found.transform.translation, found.transform.rotation)
+
+    def is_fixed(self, target: str, source: str) -> bool:
+        """Whether static transforms alone join the two: only those hold at the end of time."""
+        return self.lookup(target, source, 2**31 - 1) is not None
 
     def parent_of(self, frame: str) -> str | None:
         return self._parents.get(frame)

@@ -11,10 +11,11 @@ from ros_rig import PATIENCE, wait_for
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import PointCloud2
+from tf2_msgs.msg import TFMessage
 
-from ct_icp_core import Config
-from ct_icp_core.geometry import adjoint, make_pose, transform_points
-from ct_icp_ros.messages import to_seconds
+from ct_icp_core import Config, Trajectory
+from ct_icp_core.geometry import adjoint, inverse, make_pose, transform_points
+from ct_icp_ros.messages import make_header, to_seconds, transform_message
 from ct_icp_ros.transport import LARGE_CLOUD_BYTES, buffer_advice, receive_buffer_limit
 
 needs_deep_buffer = pytest.mark.skipif(
@@ -116,6 +117,25 @@ def test_the_base_pose_waits_for_its_transform(rig, short_drive):
     assert (scans[-1].header.frame_id, maps[-1].header.frame_id) == (short_drive.frame, "odom")
     moved = transform_points(expected.poses[-1] @ base_from_sensor, points_of(scans[-1]))
     assert np.median(KDTree(points_of(maps[-1])).query(moved)[0]) < 0.2
+
+
+def test_a_moving_mount_is_read_at_each_scans_time(rig, short_drive):
+    rig.start("odometry_node", base_frame="base")
+    driver = rig.driver(short_drive.topic)
+    sensor = short_drive.offline
+    pans = Rotation.from_rotvec(np.outer(np.arange(len(sensor)), [0.0, 0.0, 0.05])).as_matrix()
+    mounts = make_pose(pans, np.array([0.5, 0.0, 1.0]))
+    publisher = rig.node.create_publisher(TFMessage, "/tf", 10)
+    wait_for(lambda: publisher.get_subscription_count() == 2)  # The node and the rig.
+    transforms = [
+        transform_message(make_header(time, "base"), short_drive.frame, mount)
+        for time, mount in zip(sensor.times, mounts, strict=True)
+    ]
+    publisher.publish(TFMessage(transforms=transforms))
+    rig.status("odometry_node")
+    rig.feed(driver, short_drive.clouds)
+    expected = Trajectory(sensor.times, mounts[0] @ sensor.poses @ inverse(mounts))
+    assert_agrees(trajectory_of(rig.odometry), expected)
 
 
 def test_an_unnamed_sensor_gets_a_frame_and_a_second_parent_a_warning(rig, short_drive):

@@ -184,7 +184,7 @@ def test_map_to_odom_is_right_against_the_wheels(rig, short_drive):
     # At times of their own, and lagging: the last scan that they cover is the fourth from the end.
     times = np.arange(expected.times[0] + 0.007, expected.times[-3], 0.02)
     publisher = rig.node.create_publisher(TFMessage, "/tf", 10)
-    wait_for(lambda: publisher.get_subscription_count() == 3)
+    wait_for(lambda: publisher.get_subscription_count() == 2)  # The SLAM node and the rig.
     transforms = [
         transform_message(make_header(time, "odom"), "base", pose)
         for time, pose in zip(times, wheels.at(times), strict=True)

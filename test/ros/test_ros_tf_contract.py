@@ -47,6 +47,11 @@ def test_lookups(tree, target, source, time, expected):
     np.testing.assert_allclose(tree.lookup(target, source, time), expected, atol=1e-9)
 
 
+def test_static_chains_are_recognised(tree):
+    assert tree.is_fixed("camera", "lidar")
+    assert not tree.is_fixed("odom", "lidar")
+
+
 def test_nothing_is_guessed(tree):
     put(tree, "island", "palm", A)
     assert tree.lookup("base", "unheard") is None
@@ -62,7 +67,8 @@ def test_the_newest_time_is_the_one_that_the_whole_chain_has(tree):
 
 
 def test_history_is_bounded_and_can_be_forgotten(tree):
-    put(tree, "odom", "base", A, NOW + 20)
+    for seconds in (20, 21):
+        put(tree, "odom", "base", A, NOW + seconds)
     assert tree.lookup("odom", "base", NOW + 0.5) is None
     tree.forget_history()
     assert tree.lookup("odom", "base") is None
