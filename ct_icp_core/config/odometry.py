@@ -48,7 +48,7 @@ class OdometrySettings(Settings):
 
     beta_location: float = setting(1e-3, "Prior: a scan begins where the last ended.", ge=0)
     beta_orientation: float = setting(1e-2, "Prior: the same for rotation.", "m²/rad²", ge=0)
-    beta_velocity: float = setting(1e-3, "Prior: the velocity stays as it was.", ge=0)
+    beta_velocity: float = setting(1e-4, "Prior: the velocity stays as it was.", ge=0)
     beta_angular_velocity: float = setting(1e-3, "Prior: the same for rotation.", "m²/rad²", ge=0)
     beta_small_velocity: float = setting(0.0, "Prior: the velocity is small.", ge=0)
 

@@ -2,14 +2,12 @@
 
 from typing import Any
 
+# The paper's sizes for a car.
+_DRIVING = {"auto_scale": False, "min_range": 3.0, "keypoint_voxel": 1.5}
+
 PROFILES: dict[str, dict[str, Any]] = {
     "default": {},
-    # The paper's sizes for a car.
-    "driving": {
-        "auto_scale": False,
-        "min_range": 3.0,
-        "keypoint_voxel": 1.5,
-    },
+    "driving": _DRIVING,
     # The paper's finer map and its caution, for sensors that are carried or shaken.
     "high_frequency": {
         "frame_voxel": 0.3,
@@ -18,5 +16,15 @@ PROFILES: dict[str, dict[str, Any]] = {
         "max_iterations": 50,
         "max_attempts": 5,
         "max_insert_rotation": 5.0,
+    },
+    # `driving`, with the paper's own loop closure settings.
+    "paper": {
+        **_DRIVING,
+        "submap_scans": 100,
+        "level_submaps": False,
+        "elevation_resolution": 0.1,
+        "elevation_span": 10.0,
+        "min_loop_inliers": 50,
+        "loops_without_features": False,
     },
 }

@@ -20,7 +20,7 @@ _CLEARLY_BETTER = 1.05
 class Rung:
     guess: Guess
     wide: bool = False
-    """Search 125 voxels instead of 27, with a wider loss, weaker priors and more iterations."""
+    """Search 125 voxels instead of 27, with a wider loss and more iterations."""
 
 
 @dataclass(frozen=True)
@@ -56,17 +56,16 @@ def climb(
 
 def attempt(rung: Rung, keypoints: Frame, local_map: LocalMap, config: Config) -> Fit:
     guess = rung.guess
-    trust = guess.confidence * (0.1 if rung.wide else 1.0)
     # A frame of one instant says nothing of its begin pose, which therefore stays put.
     elastic = keypoints.duration > 0
     priors = native.Priors(
         guess.begin,
         guess.end,
-        location=trust * config.beta_location if elastic else 1.0,
-        orientation=trust * config.beta_orientation if elastic else 1.0,
-        velocity=trust * config.beta_velocity,
-        angular_velocity=trust * config.beta_angular_velocity,
-        small_velocity=trust * config.beta_small_velocity,
+        location=guess.continuity * config.beta_location if elastic else 1.0,
+        orientation=guess.continuity * config.beta_orientation if elastic else 1.0,
+        velocity=guess.steadiness * config.beta_velocity,
+        angular_velocity=guess.steadiness * config.beta_angular_velocity,
+        small_velocity=guess.steadiness * config.beta_small_velocity,
     )
     options = native.IcpOptions(
         neighbours=config.neighbours,

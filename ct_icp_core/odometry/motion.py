@@ -9,13 +9,18 @@ from ct_icp_core.native import _registration as native
 from ct_icp_core.odometry.clock import LONGEST_GAP
 from ct_icp_core.odometry.frame import Frame
 
+# Scans this far off their rhythm, in periods, follow a gap or carry a late stamp.
+_JITTER = 0.15
+
 
 @dataclass(frozen=True)
 class Guess:
     begin: np.ndarray
     end: np.ndarray
-    confidence: float = 1.0
-    """Scales the priors: 1 straight after the last scan, less after a gap."""
+    continuity: float = 1.0
+    """Scales the priors on the begin pose: 1 straight after the last scan, less after a gap."""
+    steadiness: float = 1.0
+    """Scales the priors on the motion from begin to end."""
 
 
 @dataclass(frozen=True)
@@ -26,29 +31,46 @@ class Motion:
     pose: np.ndarray
     twist: np.ndarray
 
-    def guess(self, frame: Frame, period: float, twist: np.ndarray) -> Guess:
-        """Hold `twist` until the frame's end.
+    def lateness(self, frame: Frame, period: float) -> float:
+        """How far the frame is off the rhythm, in periods; 0 within the usual jitter."""
+        off_by = abs((frame.end_time - self.time) / period - 1.0)
+        return off_by if off_by > _JITTER else 0.0
+
+    def likely_intervals(self, frame: Frame, period: float) -> list[float]:
+        """The time since the last scan, by the stamps. Off the rhythm, these may be what is wrong
+        (a busy host, a step of the clock), so one and two periods are offered as well."""
+        elapsed = frame.end_time - self.time
+        if not self.lateness(frame, period):
+            return [elapsed]
+        if elapsed > LONGEST_GAP:
+            return [period]
+        others = [n * period for n in (1, 2) if abs(n - elapsed / period) > 2 * _JITTER]
+        return [elapsed, *others]
+
+    def guess(self, frame: Frame, period: float, interval: float, twist: np.ndarray) -> Guess:
+        """Hold `twist` for `interval` seconds, up to the frame's end.
 
         A frame of one instant begins at the last pose, so that the priors act between the two.
         """
-        elapsed = frame.end_time - self.time
-        if elapsed > LONGEST_GAP:
-            elapsed = period
-        unseen = max(0.0, frame.end_time - self.time - max(frame.duration, period)) / period
-        wait = elapsed - frame.duration if frame.duration > 0 else 0.0
-        return Guess(
-            self.pose @ native.exp_twist(twist * wait),
-            self.pose @ native.exp_twist(twist * elapsed),
-            confidence=max((1.0 + unseen) ** -4, 1e-3),
-        )
+        lateness = self.lateness(frame, period)
+        end = self.pose @ native.exp_twist(twist * interval)
+        continuity = 1e-3 if lateness else 1.0
+        if frame.duration == 0:
+            return Guess(self.pose, end, steadiness=continuity)
+        begin = self.pose @ native.exp_twist(twist * (interval - frame.duration))
+        return Guess(begin, end, continuity, steadiness=max((1.0 + lateness) ** -2, 1e-2))
 
     def after(self, frame: Frame, begin: np.ndarray, end: np.ndarray, period: float) -> "Motion":
         """The state once `frame` is registered."""
         elapsed = frame.end_time - self.time
-        if elapsed > 1.5 * period and frame.duration > 0.5 * period:
+        if not self.lateness(frame, period):
+            twist = twist_between(self.pose, end, elapsed)
+        elif frame.duration > 0.25 * period:
             twist = twist_between(begin, end, frame.duration)
+        elif elapsed <= LONGEST_GAP:
+            twist = twist_between(self.pose, end, max(elapsed, period))
         else:
-            twist = twist_between(self.pose, end, period if elapsed > LONGEST_GAP else elapsed)
+            twist = self.twist
         return Motion(frame.end_time, end, twist)
 
 

@@ -1,6 +1,7 @@
 """The per-scan pipeline: thin, predict, register, check, insert."""
 
 from dataclasses import replace
+from functools import partial
 from math import isfinite, radians
 
 import numpy as np
@@ -109,9 +110,8 @@ class Odometry:
             self._first_frame = None
         frame = self._as_modelled(frame)
         period = self._clock.period
-        after_gap = frame.end_time - self._motion.time > 2.5 * period
-        rungs = self._rungs(frame, period)
-        outcome = climb(rungs, frame, self._map, self._health, self.config, 3 if after_gap else 1)
+        rungs, compulsory = self._rungs(frame, period)
+        outcome = climb(rungs, frame, self._map, self._health, self.config, compulsory)
         self._health.record(outcome.fit)
 
         solution = outcome.fit.icp if outcome.fit.solved else rungs[0].guess
@@ -147,15 +147,19 @@ class Odometry:
             inlier_ratio=outcome.fit.icp.inliers / len(outcome.keypoints),
         )
 
-    def _rungs(self, frame: Frame, period: float) -> list[Rung]:
+    def _rungs(self, frame: Frame, period: float) -> tuple[list[Rung], int]:
+        """The attempts to make, and how many of them to make even if the first one passes."""
         twist = self._motion.twist
         twists = [twist, _AT_REST]
         if self.config.initial_guess == "no_motion":
             twists.reverse()
         twists += [twist + np.array([0, 0, 0, 0, 0, rate]) for rate in _SWERVES]
-        guesses = [self._motion.guess(frame, period, twist) for twist in twists]
-        rungs = [Rung(guesses[0]), *(Rung(guess, wide=True) for guess in guesses)]
-        return rungs[: self.config.max_attempts]
+        intervals = self._motion.likely_intervals(frame, period)
+        guess = partial(self._motion.guess, frame, period)
+        first = [Rung(guess(interval, twists[0])) for interval in intervals]
+        retries = [Rung(guess(intervals[0], twist), wide=True) for twist in twists]
+        rungs = first + retries[: self.config.max_attempts - 1]
+        return rungs, len(first) + (self._motion.lateness(frame, period) > 1.5)
 
     def _admit(self, outcome: Outcome, turn: float) -> bool:
         """Keep doubtful scans out of the map, but never for so long that it starves."""

@@ -27,7 +27,7 @@ def first_twist(
     rungs = []
     for x, y in _STEPS:
         step = np.array([x, y, 0, 0, 0, 0]) * config.map_voxel * local_map.scale
-        guess = Guess(start.pose, start.pose @ native.exp_twist(step), confidence=0.01)
+        guess = Guess(start.pose, start.pose @ native.exp_twist(step), steadiness=0.01)
         rungs.append(Rung(guess, wide=True))
     rigid = replace(second, alphas=np.ones_like(second.alphas), begin_time=second.end_time)
     quick = config.model_copy(update={"max_keypoints": _KEYPOINTS})

@@ -6,6 +6,7 @@
 #include "icp.hpp"
 #include "plane.hpp"
 #include "sampling.hpp"
+#include "surfels.hpp"
 
 namespace py = pybind11;
 using namespace py::literals;
@@ -48,6 +49,31 @@ Rows<float> Deskew(RowsIn<float> points, AlphasIn alphas, const Matrix4d& begin,
         placed.row(row++) = pose.Place(point).world.cast<float>();
     }
     return placed;
+}
+
+using SurfelRows = Eigen::Matrix<float, Eigen::Dynamic, 8, Eigen::RowMajor>;
+
+SurfelRows FitSurfels(RowsIn<float> points, double voxel_size, int min_points) {
+    SurfelGrid grid(voxel_size);
+    for (Eigen::Index i = 0; i < points.rows(); ++i) grid.Add(points.row(i).cast<double>());
+    const std::vector<Surfel> surfels = grid.Fit(min_points);
+    SurfelRows rows(surfels.size(), 8);
+    Eigen::Index row = 0;
+    for (const Surfel& surfel : surfels) {
+        rows.row(row++) << surfel.centre.cast<float>().transpose(),
+            surfel.normal.cast<float>().transpose(), static_cast<float>(surfel.thickness),
+            static_cast<float>(surfel.width);
+    }
+    return rows;
+}
+
+Rows<float> Transform(const Matrix4d& pose, RowsIn<float> points) {
+    const Eigen::Isometry3d motion(pose);
+    Rows<float> moved(points.rows(), 3);
+    for (Eigen::Index i = 0; i < points.rows(); ++i) {
+        moved.row(i) = (motion * Vector3d(points.row(i).cast<double>())).cast<float>();
+    }
+    return moved;
 }
 
 void BindMap(py::module_& module) {
@@ -142,6 +168,8 @@ PYBIND11_MODULE(_registration, module) {
     module.def("grid_sample", &Sample, "points"_a, "voxel_size"_a, "min_range"_a = 0.f,
                "max_range"_a = 1e30f);
     module.def("deskew", &Deskew, "points"_a, "alphas"_a, "begin"_a, "end"_a, Released());
+    module.def("transform", &Transform, "pose"_a, "points"_a, Released());
+    module.def("fit_surfels", &FitSurfels, "points"_a, "voxel_size"_a, "min_points"_a, Released());
     module.def("exp_twist", &ExpTwist, "twist"_a);
     module.def("log_twist", &LogTwist, "motion"_a);
     module.def("tune", [](int i, double v) { P[i] = v; });

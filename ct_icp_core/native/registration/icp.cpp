@@ -8,13 +8,14 @@
 #include "simd.hpp"
 
 namespace ct_icp {
-double P[16] = {0.3, 4, 1, 1, 2, 0.05, 3, 0};
+double P[16] = {0.3, 2, 0.03, 1, 1, 0.05, 3, 0, 0.06, 0.06};
 namespace {
 
 constexpr int kMinMatches = 20;
 constexpr int kStepsPerScale = 6;
 constexpr double kDamping = 1e-7;  // keeps a state that nothing constrains where it is
 
+inline double Pow(double x, double p) { double r = 1; for (int i = 0; i < p; ++i) r *= x; return r; }
 struct Match {
     ElasticPose::Placed point;
     Plane plane;
@@ -30,7 +31,7 @@ struct NormalEquations {
 
 // Places every keypoint. A plane is fitted again only once its keypoint has moved.
 void Associate(const std::vector<TimedPoint>& keypoints, const ElasticPose& pose,
-               double stale_after, int min_neighbours, std::vector<NeighbourSearch>& searches,
+               double stale_after, int min_neighbours, double min_width, std::vector<NeighbourSearch>& searches,
                std::vector<Match>& matches) {
     const auto work = [&](size_t part) {
         const size_t last = keypoints.size() * (part + 1) / searches.size();
@@ -38,7 +39,7 @@ void Associate(const std::vector<TimedPoint>& keypoints, const ElasticPose& pose
             Match& match = matches[i];
             match.point = pose.Place(keypoints[i]);
             if ((match.point.world - match.plane.query).squaredNorm() > stale_after * stale_after) {
-                match.plane = FitPlane(searches[part], match.point.world, min_neighbours);
+                match.plane = FitPlane(searches[part], match.point.world, min_neighbours, min_width);
             }
         }
     };
@@ -67,12 +68,14 @@ double SurfaceVariance(const std::vector<Match>& matches) {
 CT_ICP_VECTORISED NormalEquations Linearise(std::vector<Match>& matches, const ElasticPose& pose,
                                             double scale, double surface_variance) {
     NormalEquations sums;
-    const double thick = P[2] * surface_variance + P[7] * scale * scale;
+    const double thick = surface_variance + P[2] * P[2] + P[7] * scale * scale;
     for (Match& match : matches) {
         if (!match.plane.exists()) continue;
         const double distance = match.plane.Distance(match.point.world);
-        match.trust = std::pow(match.plane.planarity, P[1]) * std::pow(2 * thick / (thick + std::max(thick, match.plane.variance)), P[3]);
-        const double loss = std::pow(scale * scale / (scale * scale + distance * distance), P[4]);
+        match.trust = Pow(match.plane.planarity, P[1]) * Pow(2 * thick / (thick + std::max(thick, match.plane.variance)), P[3]);
+        const double facing = Pow(match.plane.normal.dot(match.point.lever), 2) / match.point.lever.squaredNorm();
+        match.trust *= Pow(facing / (facing + P[9] * P[9] + 1e-12), 2);
+        const double loss = Pow(scale * scale / (scale * scale + distance * distance), P[4]);
         const double weight = match.trust * loss;
         const Vector12d row = pose.Jacobian(match.point, match.plane.normal);
         for (int column = 0; column < 12; ++column) {
@@ -120,7 +123,7 @@ IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints
     while (!result.converged && result.iterations < options.max_iterations) {
         ++result.iterations;
         const double stale_after = std::max(P[5] * map.voxel_size(), 0.25 * scale);
-        Associate(keypoints, pose, stale_after, options.min_neighbours, searches, matches);
+        Associate(keypoints, pose, stale_after, options.min_neighbours, P[8] * map.voxel_size(), searches, matches);
         const double surface_variance = SurfaceVariance(matches);
         const double narrowest = std::max(options.final_scale, P[6] * std::sqrt(surface_variance));
         const NormalEquations data = Linearise(matches, pose, std::max(scale, narrowest), surface_variance);

@@ -9,7 +9,8 @@ namespace ct_icp {
 namespace {
 
 constexpr float kUnbounded = 1e20f;
-constexpr size_t kOctant = 8;
+
+float Square(float value) { return value * value; }
 
 struct Candidates {
     float *x, *y, *z, *squared;
@@ -43,8 +44,11 @@ struct Candidates {
         LanesAt(squared + size) = Floats{} + 2 * kUnbounded;
         float low = -1e-30f;
         int within = CountWithin(high), within_low = 0;
-        while (within > count) {
-            const float middle = 0.5f * (low + high);
+        for (int pass = 0; within > count; ++pass) {
+            // On a surface the count grows in step with the squared distance: try that first.
+            const float share = pass < 4 ? (count - within_low + 0.5f) / (within - within_low + 1) : 0.5f;
+            float middle = low + share * (high - low);
+            if (middle <= low || middle >= high) middle = 0.5f * (low + high);
             if (middle <= low || middle >= high) break;
             const int found = CountWithin(middle);
             const bool enough = found >= count;
@@ -69,49 +73,69 @@ struct Candidates {
     }
 };
 
-CT_ICP_VECTORISED int Search(const VoxelMap& map, const std::vector<Voxel>& steps, int count,
-                             const Vector3d& query, Candidates found) {
+CT_ICP_VECTORISED int Search(const VoxelMap& map, int count, int reach, const Vector3d& query,
+                             NeighbourSearch::Visit* visits, Candidates found) {
     const Voxel home = map.VoxelAt(query);
     const Vector3f local = (query - map.Corner(home)).cast<float>();
     const float size = static_cast<float>(map.voxel_size());
-    const Voxel sign = (local.array() < 0.5f * size).select(Voxel::Constant(-1), Voxel::Ones());
-    const float widest = 3.1f * static_cast<float>(steps.size()) * size * size;
+    int planned = 0;
+    const auto plan = [&](const Voxel& step) {
+        map.Announce(home + step);
+        visits[planned++].step = step;
+    };
+    const auto gather = [&] {
+        for (int i = 0; i < planned; ++i) visits[i].block = map.At(home + visits[i].step);
+        for (int i = 0; i < planned; ++i) {
+            found.Append(visits[i].block, local - visits[i].step.cast<float>() * size);
+        }
+        planned = 0;
+    };
+    const auto diagonal = [&](int voxels) { return 3.01f * Square(voxels * size); };
 
-    float bound = kUnbounded;
-    for (size_t i = 0; i < steps.size(); ++i) {
-        if (i == kOctant) bound = found.KeepNearest(count, 12.1f * size * size);
-        const Voxel step = steps[i].cwiseProduct(sign);
-        const Vector3f inside = local - step.cast<float>() * size;
-        const Vector3f outside = (-inside.array()).max(inside.array() - size).max(0.f);
-        if (outside.squaredNorm() <= bound) found.Append(map.At(home + step), inside);
+    // The eight voxels around the nearest corner usually hold the answer.
+    const Voxel octant = -(local.array() < 0.5f * size).cast<int>();
+    for (int i = 0; i < 8; ++i) plan(octant + Voxel(i >> 2, i >> 1 & 1, i & 1));
+    gather();
+    const float bound = found.KeepNearest(count, diagonal(2));
+
+    // Of the others, only those that come within the farthest point so far can change it.
+    const auto gap = [&](int axis, int step) {
+        const float inside = local[axis] - step * size;
+        return Square(std::max({-inside, inside - size, 0.f}));
+    };
+    for (int x = -reach; x <= reach; ++x) {
+        if (gap(0, x) > bound) continue;
+        for (int y = -reach; y <= reach; ++y) {
+            const float flat = gap(0, x) + gap(1, y);
+            if (flat > bound) continue;
+            for (int z = -reach; z <= reach; ++z) {
+                const bool seen = !(((x - octant.x()) | (y - octant.y()) | (z - octant.z())) & ~1);
+                if (!seen && flat + gap(2, z) <= bound) plan({x, y, z});
+            }
+        }
     }
-    found.KeepNearest(count, std::min(bound, widest));
+    gather();
+    found.KeepNearest(count, std::min(bound, diagonal(reach + 1)));
     return found.size;
 }
 
 }  // namespace
 
 NeighbourSearch::NeighbourSearch(const VoxelMap& map, int count, int reach)
-    : map_(map), count_(count) {
+    : map_(map), count_(count), reach_(reach) {
     if (count < 1 || reach < 1 || reach > 4) {
         throw std::invalid_argument("a search needs a positive count and a reach of 1 to 4 voxels");
     }
-    for (int x = -reach; x <= reach; ++x) {
-        for (int y = -reach; y <= reach; ++y) {
-            for (int z = -reach; z <= reach; ++z) steps_.emplace_back(x, y, z);
-        }
-    }
-    std::stable_partition(steps_.begin(), steps_.end(), [](const Voxel& step) {
-        return step.minCoeff() >= 0 && step.maxCoeff() <= 1;
-    });
-    const size_t room = steps_.size() * map.stride() + kLanes;
+    const int side = 2 * reach + 1;
+    visits_.resize(side * side * side);
+    const size_t room = visits_.size() * map.stride() + kLanes;
     for (auto* buffer : {&x_, &y_, &z_, &squared_}) buffer->resize(room);
     kept_.resize(room);
 }
 
 int NeighbourSearch::Find(const Vector3d& query) {
     if (!map_.Covers(query)) return 0;
-    return Search(map_, steps_, count_, query,
+    return Search(map_, count_, reach_, query, visits_.data(),
                   {x_.data(), y_.data(), z_.data(), squared_.data(), kept_.data()});
 }
 

@@ -19,10 +19,15 @@ public:
     Vector3f Offset(int i) const { return {x_[i], y_[i], z_[i]}; }
     float SquaredDistance(int i) const { return squared_[i]; }
 
+    struct Visit {
+        Voxel step;
+        VoxelMap::Block block;
+    };
+
 private:
     const VoxelMap& map_;
-    int count_;
-    std::vector<Voxel> steps_;  // positive towards the query's nearer faces; its octant is first
+    int count_, reach_;
+    std::vector<Visit> visits_;
     std::vector<float> x_, y_, z_, squared_;
     std::vector<int> kept_;
 };

@@ -20,7 +20,7 @@ struct Plane {
     double Distance(const Vector3d& point) const { return normal.dot(point - anchor); }
 };
 
-inline Plane FitPlane(NeighbourSearch& search, const Vector3d& query, int min_neighbours) {
+inline Plane FitPlane(NeighbourSearch& search, const Vector3d& query, int min_neighbours, double min_width) {
     Plane plane;
     plane.query = query;
     const int count = search.Find(query);
@@ -53,7 +53,7 @@ inline Plane FitPlane(NeighbourSearch& search, const Vector3d& query, int min_ne
     if (!(sigma[2] > 0)) return plane;
     plane.anchor = query + (anchor / total).cast<double>();
     plane.normal = solver.eigenvectors().col(0);
-    plane.planarity = (sigma[1] - sigma[0]) / sigma[2];
+    plane.planarity = std::max(0.0, sigma[1] - std::max(sigma[0], min_width)) / sigma[2];
     plane.variance = sigma[0] * sigma[0];
     return plane;
 }

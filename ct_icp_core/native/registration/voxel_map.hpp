@@ -27,9 +27,14 @@ public:
     void Evict(const Vector3d& centre, double radius);
     std::vector<Vector3d> Points() const;
 
+    // A search is bound by memory, so it announces its voxels, then looks them up, then reads.
+    void Announce(const Voxel& voxel) const { table_.Prefetch(KeyOf(voxel)); }
     Block At(const Voxel& voxel) const {
         const uint32_t index = table_.Find(KeyOf(voxel));
-        return index == VoxelTable::kAbsent ? Block{} : BlockAt(index);
+        if (index == VoxelTable::kAbsent) return {};
+        const Block block = BlockAt(index);
+        for (int i = 0; i < 3 * stride_; i += 16) __builtin_prefetch(block.x + i);
+        return block;
     }
     // False for NaN, and for coordinates that no voxel can be numbered for.
     bool Covers(const Vector3d& point) const {

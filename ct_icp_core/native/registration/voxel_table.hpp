@@ -34,6 +34,8 @@ public:
 
     uint32_t Find(uint64_t key) const { return slots_[Probe(key)].index; }
 
+    void Prefetch(uint64_t key) const { __builtin_prefetch(&slots_[Home(key)]); }
+
     // The index stored for `key`; a new key is given `index`.
     uint32_t FindOrAdd(uint64_t key, uint32_t index) {
         Slot& slot = slots_[Probe(key)];
@@ -54,8 +56,10 @@ private:
         uint32_t index = kAbsent;
     };
 
+    size_t Home(uint64_t key) const { return ((key ^ key >> 29) * 0x9E3779B97F4A7C15u) >> (64 - bits_); }
+
     size_t Probe(uint64_t key) const {
-        size_t at = ((key ^ key >> 29) * 0x9E3779B97F4A7C15u) >> (64 - bits_);
+        size_t at = Home(key);
         while (slots_[at].key != key && slots_[at].index != kAbsent) {
             at = (at + 1) & (slots_.size() - 1);
         }

@@ -1,0 +1,45 @@
+"""Every scan's pose, and the spreading of the graph's corrections over them."""
+
+from array import array
+
+import numpy as np
+
+from ct_icp_core.geometry import interpolate
+from ct_icp_core.trajectory import Trajectory
+
+_ROW = 18  # time, exposure, 4 x 4 pose
+
+
+class Path:
+    def __init__(self) -> None:
+        self._rows = array("d")
+
+    def __len__(self) -> int:
+        return len(self._rows) // _ROW
+
+    @property
+    def last_time(self) -> float:
+        return self._rows[-_ROW] if self._rows else -np.inf
+
+    def append(self, time: float, exposure: float, pose: np.ndarray) -> None:
+        self._rows.extend([time, exposure, *pose.ravel().tolist()])
+
+    def odometry(self) -> Trajectory:
+        rows = self._table()
+        return Trajectory(rows[:, 0].copy(), rows[:, 2:].reshape(-1, 4, 4))
+
+    def corrected(self, exposures: np.ndarray, corrections: np.ndarray) -> Trajectory:
+        """Blend the map_from_odom of the nodes either side of each scan, at these `exposures`."""
+        odometry = self.odometry()
+        place = np.interp(self._table()[:, 1], exposures, np.arange(len(exposures)))
+        before = place.astype(int)
+        after = np.minimum(before + 1, len(exposures) - 1)
+        poses = interpolate(
+            corrections[before] @ odometry.poses,
+            corrections[after] @ odometry.poses,
+            place - before,
+        )
+        return Trajectory(odometry.times, poses)
+
+    def _table(self) -> np.ndarray:
+        return np.array(self._rows).reshape(-1, _ROW)

@@ -1,0 +1,119 @@
+"""3D alignment of two submaps, and the evidence that they show the same place."""
+
+from dataclasses import dataclass
+from math import radians
+
+import numpy as np
+import open3d as o3d
+from scipy.spatial import cKDTree
+
+from ct_icp_core.geometry import inverse, transform_points
+from ct_icp_core.slam.submap import Submap
+from ct_icp_core.slam.surfels import Surfels
+
+# Coarse to fine: the gate and the loss's width in surfel voxels, the surfels used, the iterations.
+_STAGES = ((3.0, 2.0, 1000, 12), (1.2, 0.4, 1500, 8), (0.8, 0.1, 4000, 8))
+_INLIER_VOXELS = 0.15
+_SAME_NORMAL = np.cos(radians(30.0))
+_FEWEST_SURFELS = 100
+# The share of the inliers' normals that the weakest direction needs. A bare corridor has less.
+_LEAST_HOLD = 0.01
+# Residuals share their submaps' errors, and no submap is quite rigid.
+_VARIANCE_INFLATION = 25.0
+_FLOOR_VOXELS = 0.01
+_FLOOR_ANGLE = radians(0.02)
+
+# Closure keeps to one core: the other is the odometry's.
+o3d.utility.set_max_threads(1)
+
+
+@dataclass(frozen=True)
+class Alignment:
+    earlier_from_later: np.ndarray
+    overlap: float
+    """Near both paths, the share of surfaces that coincide, along the direction with the least:
+    a street slid along itself keeps its ground and facades, but loses what faces along it."""
+    rmse: float
+    covariance: np.ndarray
+    """6 x 6, of a motion of the later submap in its own frame."""
+
+
+def align(earlier: Submap, later: Submap, guess: np.ndarray) -> Alignment | None:
+    """Refine `guess`, or return nothing if the shared surfaces cannot fix a pose."""
+    voxel = max(earlier.surfel_voxel, later.surfel_voxel)
+    reach = 1.2 * max(earlier.size, later.size)
+    later_path = transform_points(guess, later.positions)
+    target = _near(earlier.surfels, later_path, reach + 3 * voxel)
+    source = _near(later.surfels, transform_points(inverse(guess), earlier.positions), reach)
+    if min(len(source), len(target)) < _FEWEST_SURFELS:
+        return None
+    pose = _icp(_balanced(source), target, guess, voxel)
+    if not np.isfinite(pose).all():
+        return None
+
+    earlier_path = transform_points(inverse(pose), earlier.positions)
+    shared = _near(_near(source, earlier_path, 0.6 * reach), later.positions, 0.6 * reach)
+    return _assess(source, shared, target, pose, voxel)
+
+
+def _near(surfels: Surfels, path: np.ndarray, radius: float) -> Surfels:
+    distances, _ = cKDTree(path[::3]).query(surfels.centres, distance_upper_bound=radius)
+    return surfels[np.isfinite(distances)]
+
+
+def _balanced(surfels: Surfels) -> np.ndarray:
+    """The centres, ordered so that any prefix favours those whose normals are rare."""
+    normals = surfels.normals.astype(float)
+    spread = normals.T @ normals + 1e-3 * len(normals) * np.eye(3)
+    rarity = np.einsum("ij,ij->i", normals @ np.linalg.inv(spread), normals)
+    lots = np.random.default_rng(0).exponential(size=len(normals)) / rarity
+    return surfels.centres[lots.argsort()]
+
+
+def _icp(source: np.ndarray, target: Surfels, pose: np.ndarray, voxel: float) -> np.ndarray:
+    registration, vectors = o3d.pipelines.registration, o3d.utility.Vector3dVector
+    planes = o3d.geometry.PointCloud(vectors(target.centres.astype(float)))
+    planes.normals = vectors(target.normals.astype(float))
+    for gate, width, count, iterations in _STAGES:
+        pose = registration.registration_icp(
+            o3d.geometry.PointCloud(vectors(source[:count].astype(float))),
+            planes,
+            gate * voxel,
+            pose,
+            registration.TransformationEstimationPointToPlane(registration.TukeyLoss(width * voxel)),
+            registration.ICPConvergenceCriteria(1e-5, 1e-5, iterations),
+        ).transformation
+    return np.array(pose)
+
+
+def _coinciding(
+    source: Surfels, target: Surfels, tree: cKDTree, voxel: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """A mask of the source's surfels that lie on the target's, and all their distances."""
+    gaps, nearest = tree.query(source.centres)
+    twins = target[nearest]
+    distances = np.einsum("ij,ij->i", source.centres - twins.centres, twins.normals)
+    alike = np.abs(np.einsum("ij,ij->i", source.normals, twins.normals)) > _SAME_NORMAL
+    return alike & (gaps < voxel) & (np.abs(distances) < _INLIER_VOXELS * voxel), distances
+
+
+def _assess(
+    source: Surfels, shared: Surfels, target: Surfels, pose: np.ndarray, voxel: float
+) -> Alignment | None:
+    target = target.moved(inverse(pose))
+    tree = cKDTree(target.centres, balanced_tree=False)
+    inside, distances = _coinciding(source, target, tree, voxel)
+    agreeing = shared[_coinciding(shared, target, tree, voxel)[0]].normals.astype(float)
+    if len(agreeing) < _FEWEST_SURFELS:
+        return None
+    held = agreeing.T @ agreeing
+    if np.linalg.eigvalsh(held)[0] < _LEAST_HOLD * len(agreeing):
+        return None
+    overlap = np.linalg.eigvals(np.linalg.solve(shared.normals.T @ shared.normals, held)).real.min()
+
+    inliers = source[inside]
+    rmse = float(np.sqrt(np.mean(distances[inside] ** 2)))
+    jacobian = np.hstack([inliers.normals, np.cross(inliers.centres, inliers.normals)]).astype(float)
+    covariance = _VARIANCE_INFLATION * rmse**2 * np.linalg.inv(jacobian.T @ jacobian)
+    covariance += np.diag(np.repeat([_FLOOR_VOXELS * voxel, _FLOOR_ANGLE], 3) ** 2)
+    return Alignment(pose, float(overlap), rmse, covariance)

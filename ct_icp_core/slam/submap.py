@@ -1,0 +1,95 @@
+"""A stretch of registered scans as one rigid, level cloud."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ct_icp_core.config import Config
+from ct_icp_core.geometry import inverse, make_pose
+from ct_icp_core.native import _registration as native
+from ct_icp_core.odometry import Status
+from ct_icp_core.slam.keyframes import Keyframe
+from ct_icp_core.slam.surfels import Surfels, find_up, level_rotation
+
+# Few resolutions, so that two visits of one place are likely to share theirs.
+_RESOLUTIONS = np.array([0.0625, 0.125, 0.25])
+_PIXELS_PER_SIZE = 80.0
+_FINEST = 0.02
+_SURFEL_PIXELS = 4
+
+
+@dataclass(frozen=True)
+class Submap:
+    odom_from_submap: np.ndarray
+    """At the sensor's position half way along, with z up."""
+    index: int
+    """The place in the path of the scan at its origin."""
+    exposure: float
+    drift: np.ndarray
+    """As `Keyframe` has them, at its origin."""
+    size: float
+    resolution: float
+    points: np.ndarray
+    surfels: Surfels
+    times: np.ndarray
+    poses: np.ndarray
+    travels: np.ndarray
+    """Time, submap_from_sensor and distance travelled of each keyframe."""
+
+    @property
+    def surfel_voxel(self) -> float:
+        return _SURFEL_PIXELS * self.resolution
+
+    @property
+    def positions(self) -> np.ndarray:
+        return self.poses[:, :3, 3]
+
+
+def choose_resolution(size: float, config: Config) -> float:
+    if config.elevation_resolution:
+        return max(config.elevation_resolution, _FINEST)
+    return float(_RESOLUTIONS[np.abs(np.log(_RESOLUTIONS * _PIXELS_PER_SIZE / size)).argmin()])
+
+
+def merge_scans(keyframes: Sequence[Keyframe], frame: np.ndarray, voxel: float) -> np.ndarray:
+    """The keyframes' points in `frame`, one per voxel. Doubtful scans serve only as a last resort."""
+    scans = [keyframe.scan for keyframe in keyframes]
+    scans = [scan for scan in scans if scan.status is Status.TRACKING] or scans
+    frame_from_odom = inverse(frame)
+    points = np.concatenate([native.transform(frame_from_odom @ s.end, s.points) for s in scans])
+    return points[native.grid_sample(points, voxel)]
+
+
+def build_submap(
+    keyframes: Sequence[Keyframe], size: float, previous: Submap | None, config: Config
+) -> Submap:
+    middle = keyframes[len(keyframes) // 2]
+    if previous is not None and middle.index <= previous.index:
+        middle = keyframes[-1]
+    resolution = choose_resolution(size, config)
+    sensor = middle.scan.end
+    unlevelled = make_pose(np.eye(3), sensor[:3, 3])
+    points = merge_scans(keyframes, unlevelled, resolution)
+    surfels = Surfels.fit(points, _SURFEL_PIXELS * resolution)
+
+    up = sensor[:3, 2]
+    if config.level_submaps:
+        last_up = previous.odom_from_submap[:3, 2] if previous is not None else None
+        up = find_up(surfels, sensor[:3, :3], last_up)
+    odom_from_submap = make_pose(level_rotation(up), sensor[:3, 3])
+    levelling = inverse(odom_from_submap) @ unlevelled
+    surfels = surfels.moved(levelling)
+    return Submap(
+        odom_from_submap=odom_from_submap,
+        index=middle.index,
+        exposure=middle.exposure,
+        drift=middle.drift,
+        size=size,
+        resolution=resolution,
+        points=native.transform(levelling, points),
+        surfels=Surfels(surfels.centres.astype(np.float32), surfels.normals.astype(np.float32)),
+        times=np.array([keyframe.scan.end_time for keyframe in keyframes]),
+        poses=inverse(odom_from_submap) @ np.array([keyframe.scan.end for keyframe in keyframes]),
+        travels=np.array([keyframe.travel for keyframe in keyframes]),
+    )

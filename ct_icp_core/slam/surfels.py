@@ -1,0 +1,75 @@
+"""A submap's flat surfaces, and the up direction that they reveal."""
+
+from dataclasses import dataclass
+from math import cos, radians
+
+import numpy as np
+
+from ct_icp_core.geometry import transform_points
+from ct_icp_core.native import _registration as native
+
+_MIN_POINTS = 6
+_FEWEST_FOR_GROUND = 30
+_FLAT = cos(radians(25.0))
+
+
+@dataclass(frozen=True)
+class Surfels:
+    centres: np.ndarray
+    normals: np.ndarray
+    """Unit vectors of either sign."""
+
+    @classmethod
+    def fit(cls, points: np.ndarray, voxel: float) -> "Surfels":
+        rows = native.fit_surfels(points, voxel, _MIN_POINTS)
+        thickness, width = rows[:, 6], rows[:, 7]
+        rows = rows[(width > 0.12 * voxel) & (thickness < 0.4 * width)]
+        return cls(rows[:, :3].copy(), rows[:, 3:6].copy())
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    def __getitem__(self, rows: np.ndarray) -> "Surfels":
+        return Surfels(self.centres[rows], self.normals[rows])
+
+    def moved(self, pose: np.ndarray) -> "Surfels":
+        return Surfels(transform_points(pose, self.centres), self.normals @ pose[:3, :3].T)
+
+    def facing(self, direction: np.ndarray) -> np.ndarray:
+        """A mask of those whose normal lies roughly along `direction`."""
+        return np.abs(self.normals @ direction) > _FLAT
+
+
+def find_up(surfels: Surfels, sensor_axes: np.ndarray, last_up: np.ndarray | None) -> np.ndarray:
+    """The normal of the ground, for surfels that are centred on the sensor.
+
+    Walls can outnumber the ground, so the last submap's answer is followed where there is one,
+    and the sensor's z is favoured where there is not.
+    """
+    if last_up is not None:
+        return _dominant_normal(surfels.normals, last_up)
+    axes = [_dominant_normal(surfels.normals, axis) for axis in sensor_axes.T]
+    votes = np.array([surfels.facing(axis).sum() + 1 for axis in axes]) * (1, 1, 5)
+    up = axes[int(votes.argmax())]
+    heights = surfels[surfels.facing(up)].centres @ up
+    upside_down = (heights > 0).sum() > 4 * (heights < 0).sum()
+    return -up if upside_down else up
+
+
+def _dominant_normal(normals: np.ndarray, seed: np.ndarray) -> np.ndarray:
+    """Mean shift on the sphere, in a narrowing cone."""
+    for cone in (45.0, 30.0, 20.0, 10.0):
+        along = normals @ seed
+        inside = np.abs(along) > cos(radians(cone))
+        if inside.sum() < _FEWEST_FOR_GROUND:
+            break
+        total = np.sign(along[inside]) @ normals[inside]
+        seed = total / np.linalg.norm(total)
+    return seed
+
+
+def level_rotation(up: np.ndarray) -> np.ndarray:
+    """The axes of a frame whose z is `up`."""
+    across = np.cross(up, (1.0, 0.0, 0.0) if abs(up[0]) < 0.9 else (0.0, 1.0, 0.0))
+    across /= np.linalg.norm(across)
+    return np.column_stack([np.cross(across, up), across, up])
