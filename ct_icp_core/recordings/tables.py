@@ -12,7 +12,8 @@ import numpy as np
 from ct_icp_core.errors import InputError
 from ct_icp_core.text_files import read_text
 
-_COMMENT = re.compile(r"#|%|//")
+# A spreadsheet's "#N/A" or "#REF!" is a bad cell, not a comment.
+_COMMENT = re.compile(r"#(?!N/A|NAME\?|[A-Z/0]+!)|%|//")
 _NUMERIC = re.compile(r"[-+]?\.?\d")
 
 

@@ -78,6 +78,7 @@ def test_a_header_may_order_the_columns(tmp_path, header, order):
         ("1 2 3 4 5 6 7", r"line 1: 7 numbers where 8 \(TUM"),
         (CLEAN + "1760000009 1 2", "line 6: 3 numbers where 8"),
         ("1 nan 0 0 0 0 0 1\n" + CLEAN, "line 1: 'nan' is not a finite number"),
+        (CLEAN + "#REF!,0,0,0,0,0,0,1", "line 6: '#REF!' is not a finite number"),
         (CLEAN + "1 0 0 0 0 0 0 1", "line 6: time goes back"),
         ("1.76E+09 0 0 0 0 0 0 1\n" * 5, "line 2: many lines repeat a time"),
         ("1 0 0 0 0 0 0 0", "line 1: the quaternion"),

@@ -89,9 +89,8 @@ class RawLayout(Layout):
     def camera_from_sensor(self) -> np.ndarray | None:
         if not (file := self._calibration("velo_to_cam")):
             return None
-        rectified = np.eye(4)
-        if cameras := self._calibration("cam_to_cam"):
-            rectified[:3, :3] = read_numbers(cameras, 9, "R_rect_00").reshape(3, 3)
+        cameras = self._calibration("cam_to_cam")
+        rectified = read_split_transform(cameras, "R_rect_00", None) if cameras else np.eye(4)
         return rectified @ read_split_transform(file)
 
     def truth(self, stamps: np.ndarray) -> TimesAndPoses | None:

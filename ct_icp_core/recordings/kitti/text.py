@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from ct_icp_core.errors import InputError
-from ct_icp_core.geometry import make_pose
+from ct_icp_core.recordings.trajectory_files import poses_from_rows
 from ct_icp_core.text_files import read_text
 
 
 def read_stamps(path: Path) -> np.ndarray:
     """Seconds, from numbers or from dates read as UTC. A blank line is a lost frame: NaN."""
     stamps: list[float] = []
-    for number, line in enumerate(read_text(path).rstrip().split("\n"), start=1):
+    for number, line in enumerate(read_text(path).rstrip().splitlines(), start=1):
         text = line.strip()
         try:
             if ":" in text:
@@ -43,10 +43,11 @@ def read_numbers(path: Path, count: int, key: str = "") -> np.ndarray:
 
 def read_transform(path: Path, key: str = "") -> np.ndarray:
     """A transform given as 12 numbers, row by row."""
-    matrix = read_numbers(path, 12, key).reshape(3, 4)
-    return make_pose(matrix[:, :3], matrix[:, 3])
+    return poses_from_rows(read_numbers(path, 12, key))[0]
 
 
-def read_split_transform(path: Path) -> np.ndarray:
-    """A transform given as the lines R and T."""
-    return make_pose(read_numbers(path, 9, "R").reshape(3, 3), read_numbers(path, 3, "T"))
+def read_split_transform(path: Path, rotation: str = "R", shift: str | None = "T") -> np.ndarray:
+    """A transform whose rotation and translation are on separate lines."""
+    translation = read_numbers(path, 3, shift) if shift else np.zeros(3)
+    matrix = np.column_stack([read_numbers(path, 9, rotation).reshape(3, 3), translation])
+    return poses_from_rows(matrix)[0]
