@@ -56,8 +56,11 @@ class OfflineRun:
         self._slam.add(result)
 
     def stop_early(self, cause: str) -> None:
+        """Save what there is, if anything."""
         self._complete = False
         self._warnings.append(f"stopped before the end of the recording: {cause}")
+        if self.started:
+            self.finish()
 
     def finish(self) -> None:
         """Search the last stretch for loops and save. Saves even if that search fails."""

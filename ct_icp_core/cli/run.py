@@ -69,24 +69,16 @@ def run(
     job = OfflineRun(recording, settings, out, reference)
 
     with _stop_requests() as stop:
-        failure: BaseException | None = None
         try:
             _process(job, recording, stop)
         except BaseException as error:
-            failure = error
-        if failure or stop.is_set():
-            job.stop_early(repr(failure) if failure else "interrupted")
-        try:
+            job.stop_early("interrupted" if stop.is_set() else repr(error))
+            raise
+        else:
             job.finish()
-        except InputError:
-            if failure is None and (job.started or not stop.is_set()):
-                raise
-    for folder, summary in job.saved:
-        _report(folder, summary)
-    if failure:
-        raise failure
-    if stop.is_set():
-        raise typer.Exit(1)
+        finally:
+            for folder, summary in job.saved:
+                _report(folder, summary)
 
 
 def _parse_assignment(text: str) -> tuple[str, str]:
@@ -146,7 +138,7 @@ def _process(job: "OfflineRun", recording: "Recording", stop: Event) -> None:
                     console.print(f"{done} of {len(recording)} scans, {job.loops} loop(s)")
                 tenths_shown = tenths
             if stop.is_set():
-                break
+                raise typer.Exit(1)
 
 
 def _report(folder: Path, summary: dict[str, Any]) -> None:
