@@ -4,6 +4,7 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 
+from ct_icp_core import Trajectory
 from ct_icp_ros.messages import make_header, pose_message
 
 
@@ -26,10 +27,14 @@ class BoundedPath:
         self._newest = time, pose
         self._count += 1
 
-    def replace(self, times: np.ndarray, poses: np.ndarray) -> None:
-        """Swap every pose appended so far for its corrected version."""
-        kept = zip(times[: -1 : self._stride], poses[: -1 : self._stride], strict=True)
-        self._kept = [self._stamped(time, pose) for time, pose in kept]
+    def replace(self, trajectory: Trajectory) -> None:
+        self._count = len(trajectory)
+        while self._count - 1 > (self._limit - 1) * self._stride:
+            self._stride *= 2
+        times, poses = trajectory.times, trajectory.poses
+        self._kept = [
+            self._stamped(times[i], poses[i]) for i in range(0, self._count - 1, self._stride)
+        ]
         self._newest = times[-1], poses[-1]
 
     def message(self) -> Path:

@@ -80,7 +80,7 @@ class SlamOutput:
             self._path.publish(run.path.message())
         if corrected and run.corrections:
             times = np.array([(loop.time_from, loop.time_to) for loop in run.slam.loops]).ravel()
-            ends = run.base_trajectory(run.mount).at(times)[:, :3, 3] if len(times) else times
+            ends = run.base_trajectory(run.mount).at(times)[:, :3, 3]
             self._loops.publish(loop_markers(header, ends))
         image = run.slam.elevation_image
         if image is not None and self._is_new("elevation", run.slam.submap_count):

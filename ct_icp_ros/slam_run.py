@@ -27,7 +27,8 @@ class SlamRun:
         self.corrections = 0
         """Goes up whenever earlier poses may have moved."""
         self.folder: Path | None = None
-        self._mounts: list[np.ndarray] = []
+        self._mounts: list[tuple[float, np.ndarray]] = []
+        """Each base_from_sensor, and the time from which it holds."""
         self._submaps = 0
 
     @property
@@ -47,11 +48,12 @@ class SlamRun:
         self.scans += 1
         self.time = update.scan.end_time
         if mount := update.mount:
-            if not self._mounts:  # Catch up on the scans that came before the mount was known.
-                earlier = self.slam.trajectory()
-                for time, pose in zip(earlier.times[:-1], earlier.poses[:-1], strict=True):
-                    self._extend_path(time, pose, mount)
-            self._extend_path(self.time, self.slam.map_from_odom @ update.scan.end, mount)
+            first = not self._mounts
+            if first or not np.array_equal(mount.base_from_sensor, self._mounts[-1][1]):
+                self._mounts.append((self.time, mount.base_from_sensor))
+            self.path.append(self.time, mount.base_pose(self.slam.map_from_odom @ update.scan.end))
+            if first:  # Scans may have come before the mount was known.
+                self.path.replace(self.base_trajectory(mount))
         self._follow_corrections()
         return loops
 
@@ -62,21 +64,17 @@ class SlamRun:
 
     def base_trajectory(self, mount: Mount) -> Trajectory:
         sensor = self.slam.trajectory()
-        poses = replace(mount, base_from_sensor=np.array(self._mounts)).base_pose(sensor.poses)
-        return Trajectory(sensor.times, poses)
-
-    def _extend_path(self, time: float, sensor_pose: np.ndarray, mount: Mount) -> None:
-        self._mounts.append(mount.base_from_sensor)
-        self.path.append(time, mount.base_pose(sensor_pose))
+        since, poses = zip(*self._mounts, strict=True)
+        each = np.array(poses)[np.searchsorted(since[1:], sensor.times, side="right")]
+        return Trajectory(
+            sensor.times, replace(mount, base_from_sensor=each).base_pose(sensor.poses)
+        )
 
     def _follow_corrections(self) -> None:
-        if self.slam.submap_count == self._submaps:
-            return
-        self._submaps = self.slam.submap_count
-        if self.mount and (self.slam.loops or self.corrections):
+        if self.mount and self.slam.loops and self.slam.submap_count != self._submaps:
+            self._submaps = self.slam.submap_count
             self.corrections += 1
-            corrected = self.base_trajectory(self.mount)
-            self.path.replace(corrected.times, corrected.poses)
+            self.path.replace(self.base_trajectory(self.mount))
 
 
 class Archive:

@@ -7,7 +7,7 @@ from ros_drive import trajectory_of
 from scipy.spatial.transform import Rotation
 from std_msgs.msg import Float32MultiArray
 
-from ct_icp_core import InputError
+from ct_icp_core import InputError, Trajectory
 from ct_icp_core.geometry import inverse, make_pose, rotation_vector
 from ct_icp_ros import link
 from ct_icp_ros.cloud_input import CLOUD, choose_topic, is_own_cloud
@@ -74,10 +74,10 @@ def test_stamps_keep_their_precision_and_are_never_negative(seconds):
 def test_a_path_is_bounded_even_and_correctable(count, limit, data):
     corrected_at = data.draw(st.integers(0, count - 1))
     path = BoundedPath("map", limit)
-    for index in range(count):
+    for index in range(data.draw(st.integers(0, corrected_at)), count):
         path.append(float(index), POSE if index > corrected_at else np.eye(4))
         if index == corrected_at:
-            path.replace(np.arange(index + 1.0), np.tile(POSE, (index + 1, 1, 1)))
+            path.replace(Trajectory(np.arange(index + 1.0), np.tile(POSE, (index + 1, 1, 1))))
     shown = trajectory_of(path.message().poses)
     assert min(count, limit // 2) <= len(shown) <= limit
     assert (shown.times[0], shown.times[-1]) == (0, count - 1)
