@@ -1,9 +1,10 @@
 """Ours and the peers behind one interface, so that all get the same scans and the same clock."""
 
-import contextlib
-import io
+import os
+import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from time import perf_counter, process_time
 from typing import Any
@@ -117,6 +118,22 @@ class KissIcp(Peer):
         self._poses.append(self._odometry.last_pose)
 
 
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """kiss-slam prints from C++ as well as from Python."""
+    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    try:
+        with open(os.devnull, "w") as nowhere:
+            for descriptor in saved:
+                os.dup2(nowhere.fileno(), descriptor)
+        yield
+    finally:
+        sys.stdout.flush()
+        for descriptor, original in saved.items():
+            os.dup2(original, descriptor)
+            os.close(original)
+
+
 class KissSlam(Peer):
     def __init__(self, budget: float) -> None:
         from kiss_slam.config import load_config
@@ -142,10 +159,11 @@ class KissSlam(Peer):
         """What its own pipeline does after the last scan."""
         self._close_timed()
         self._slam.local_map_graph.erase_last_local_map()
-        self._poses = self._slam.fine_grained_optimization()[0]
+        with _silenced():
+            self._poses = self._slam.fine_grained_optimization()[0]
 
     def _close_timed(self) -> None:
         start = perf_counter()
-        with contextlib.redirect_stdout(io.StringIO()):
+        with _silenced():
             self._close()
         self.closure_seconds.append(perf_counter() - start)
