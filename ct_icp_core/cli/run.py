@@ -150,8 +150,11 @@ def _report(folder: Path, summary: dict[str, Any]) -> None:
         f"Odometry took {summary['odometry_ms_mean']:.1f} ms per scan "
         f"(p99 {summary['odometry_ms_p99']:.1f} ms)"
     )
-    for key, label in (("odometry_score", "Before closure"), ("score", "Against the truth")):
-        if (score := summary.get(key)) and (key == "score" or summary["loops"]):
+    labels = {"score": "Against the truth"}
+    if summary["loops"]:
+        labels = {"odometry_score": "Before closure", "score": "After closure"}
+    for key, label in labels.items():
+        if score := summary.get(key):
             rte = "undefined under 100 m" if score["rte"] is None else f"{score['rte']:.3f} %"
             typer.echo(f"{label}: RTE {rte}, ATE {score['ate']:.3f} m")
     typer.echo(f"Saved in {folder}")
