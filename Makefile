@@ -32,11 +32,12 @@ endif
 test: lint
 	$(BIN)/python -m pytest $(ARGS)
 
-lint: $(VENV)/dev-installed $(CPP_CHECKS)
+lint: $(VENV)/dev-installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(CPP) $(HPP)
+	@$(MAKE) --silent --jobs=2 $(CPP_CHECKS)
 
 bench: $(VENV)/bench-installed
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -71,7 +72,8 @@ $(VENV)/%-installed: requirements/%.txt requirements/base.txt | install
 	@$(PIP_INSTALL) --requirement $< --requirement requirements/base.txt
 	@touch $@
 
-$(CPP_CHECKS): $(VENV)/checked/%: % $(HPP) | $(VENV)/dev-installed
+$(CPP_CHECKS): $(VENV)/checked/%: % $(HPP)
+	@echo "Checking $< for warnings"
 	$(CXX) -std=c++17 -fsyntax-only -Wall -Wextra -Werror \
 		-isystem $(or $(EIGEN3_INCLUDE_DIR),/usr/include/eigen3) \
 		$$($(BIN)/python -m pybind11 --includes | sed -E 's/(^| )-I/ -isystem /g') $<
