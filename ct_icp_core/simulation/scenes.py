@@ -41,8 +41,9 @@ def _either_hand(rng: Generator, waypoints: list[tuple[float, float]]) -> Route:
     return Route(np.array(waypoints) * (1, rng.choice([1, -1])))
 
 
-def _circuit(rng: Generator, length: float, width: float) -> Route:
+def _circuit(rng: Generator) -> Route:
     """Once round an uneven block, then along most of the first side again."""
+    length, width = 115.0, 75.0
     far = np.array([(length, width), (0.0, width)]) + rng.uniform(-9.0, 9.0, (2, 2))
     return _either_hand(rng, [(15, 0), (length, 0), *far, (0, 0), (length - 10, 0)])
 
@@ -58,13 +59,15 @@ def town(rng: Generator) -> Stage:
 
 def demo(rng: Generator) -> Stage:
     """Round a block and on, with a noisy 16-beam sensor and traffic."""
-    stage = _streets(rng, _circuit(rng, 100.0, 60.0), slope=0.02)
-    return replace(stage, lidar=_SIXTEEN_BEAMS, traffic=1.0)
+    # The block is long enough for the start to leave the odometry's map, so that drift builds up.
+    route = _either_hand(rng, [(15, 0), (170, 0), (175, 55), (0, 50), (0, 0), (75, 0)])
+    lidar = replace(_SIXTEEN_BEAMS, columns=512, noise=0.05)
+    return replace(_streets(rng, route, slope=0.02), lidar=lidar, traffic=1.0)
 
 
 def loop(rng: Generator) -> Stage:
     """A revisit in the same direction."""
-    return replace(_streets(rng, _circuit(rng, 115.0, 75.0)), traffic=0.5)
+    return replace(_streets(rng, _circuit(rng)), traffic=0.5)
 
 
 def opposite(rng: Generator) -> Stage:
@@ -76,7 +79,7 @@ def opposite(rng: Generator) -> Stage:
 
 def hills(rng: Generator) -> Stage:
     """A hilly village, a tilted 16-beam sensor, and a revisit."""
-    stage = _streets(rng, _circuit(rng, 115.0, 75.0), slope=0.1, built_up=0.45)
+    stage = _streets(rng, _circuit(rng), slope=0.1, built_up=0.45)
     return replace(stage, platform=replace(CAR, tilt=(6.0, 15.0)), lidar=_SIXTEEN_BEAMS)
 
 
@@ -143,7 +146,7 @@ def parked(rng: Generator) -> Stage:
 
 def city(rng: Generator, seconds: float) -> Stage:
     """A drive of any length through a grid of streets, with many revisits."""
-    size = 2 + int(np.sqrt(seconds / 30))
+    size = max(1 + int(np.sqrt(seconds / 20)), 2)
     lines = np.cumsum(rng.uniform(70.0, 120.0, (2, size)), axis=1)
     visits = np.zeros((size, size))
     path = [(0, 0), (1, 0)]
