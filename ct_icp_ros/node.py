@@ -139,7 +139,7 @@ def run_node(make_node: Callable[[], WorkingNode]) -> None:
         node.worker.start()
         try:
             while not signals or time.monotonic() < signals[0] + node.last_words_seconds:
-                executor.spin_once(timeout_sec=0.1)
+                executor.spin_once()  # The timers wake it. A timeout would be one more to create.
         finally:
             node.finish()
         node.destroy_node()

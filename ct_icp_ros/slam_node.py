@@ -28,7 +28,7 @@ class SlamNode(WorkingNode):
         self._map_transform = MapTransform(self, self.health, self.settings)
         self._run: SlamRun | None = None
         self._unsaved: list[SlamRun] = []
-        self._last_heard = time.monotonic()
+        self._last_heard = self._odometry_seen = time.monotonic()
         self._flushed = True
         self.create_worker(BACKLOG)
         # DDS fills this queue without the GIL, which a native library may hold for seconds.
@@ -59,7 +59,9 @@ class SlamNode(WorkingNode):
         self._output.publish(self._run, final=self._flushed)
 
     def describe(self) -> tuple[str, dict[str, object]]:
-        if not self.count_publishers(self._link.topic_name):
+        if self.count_publishers(self._link.topic_name):
+            self._odometry_seen = time.monotonic()
+        elif time.monotonic() > self._odometry_seen + SILENCE_SECONDS:
             self.health.warn("input", f"no odometry node is running in {self.get_namespace()}")
         run = self._run
         if run is None:

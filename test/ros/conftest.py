@@ -2,6 +2,7 @@ from importlib.util import find_spec
 
 import pytest
 
+from ct_icp_core import Config
 from ct_icp_core.simulation import make_simulation
 
 if not (find_spec("rclpy") and find_spec("tf2_msgs")):
@@ -26,10 +27,10 @@ def record(tmp_path_factory):
     """Simulates a bag, and runs it offline."""
     from ros_drive import Drive
 
-    def record(scene, layout="velodyne", **options):
+    def record(scene, layout="velodyne", config=None, **options):
         folder = tmp_path_factory.mktemp(scene)
         make_simulation(scene, **options).write_bag(folder, layout)
-        return Drive(folder / "bag")
+        return Drive(folder / "bag", config or Config())
 
     return record
 

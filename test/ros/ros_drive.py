@@ -4,21 +4,21 @@ import numpy as np
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
 
-from ct_icp_core import Config, Odometry, Trajectory
+from ct_icp_core import Odometry, Trajectory
 from ct_icp_core.geometry import inverse, rotation_angle
 from ct_icp_core.recordings import open_recording, replay_messages
 from ct_icp_ros.messages import to_matrix, to_seconds
 
 
 class Drive:
-    def __init__(self, bag):
+    def __init__(self, bag, config):
         self.bag = bag
         messages = list(replay_messages(bag))
         self.topic = messages[0].topic
         self.clouds = [message.cdr for message in messages]
         self.frame = self.cloud(0).header.frame_id
-        odometry = Odometry()
-        self.results = [odometry.register(s.points, s.times) for s in open_recording(bag, Config())]
+        odometry = Odometry(config)
+        self.results = [odometry.register(s.points, s.times) for s in open_recording(bag, config)]
         self.offline = Trajectory(
             np.array([result.end_time for result in self.results]),
             np.array([result.end for result in self.results]),

@@ -12,6 +12,7 @@ from rosbags.typesys import Stores, get_typestore
 from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
 
+from ct_icp_core.cli import main
 from ct_icp_core.geometry import make_pose
 from ct_icp_core.recordings import replay_messages
 from ct_icp_core.recordings.trajectory_files import read_trajectory
@@ -101,8 +102,9 @@ def test_live_stops_if_its_bag_is_unreadable(rig):
         (["play", "missing.bag", "--rate", "0"], "--rate"),
     ],
 )
-def test_bad_usage_is_refused_in_one_line(rig, arguments, cause):
-    process = rig.cli(*arguments)
-    assert process.wait(PATIENCE) == 2
-    (line,) = process.log.splitlines()
+def test_bad_usage_is_refused_in_one_line(capsys, arguments, cause):
+    with pytest.raises(SystemExit) as outcome:
+        main(arguments)
+    assert outcome.value.code == 2
+    (line,) = capsys.readouterr().err.splitlines()
     assert cause in line

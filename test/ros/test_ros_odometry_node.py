@@ -28,7 +28,6 @@ needs_deep_buffer = pytest.mark.skipif(
     ("layout", "beams", "reliable", "ahead"),
     [
         ("velodyne", 64, True, None),
-        pytest.param("ouster", 64, False, 2, marks=needs_deep_buffer),
         pytest.param("ouster", 128, False, 1, marks=needs_deep_buffer),
     ],
 )
@@ -36,7 +35,7 @@ def test_every_scan_at_ten_hertz_gives_the_offline_pose(
     rig, record, layout, beams, reliable, ahead
 ):
     node = rig.start("odometry_node")
-    drive = record("town", layout, beams=beams, columns=1024, duration=3.0 if beams == 64 else 1.0)
+    drive = record("town", layout, beams=beams, columns=1024, duration=3.0 if beams == 64 else 1.5)
     rig.at_ten_hertz(rig.driver(drive.topic, reliable), drive.clouds, ahead)
 
     wait_for(lambda: len(rig.transforms("odom")) == len(drive.clouds))

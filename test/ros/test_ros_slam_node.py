@@ -35,14 +35,17 @@ def saved(folder):
 
 
 def test_a_loop_closes_as_it_does_offline_and_no_scan_is_lost(rig, record):
-    drive = record("demo", columns=512)
-    offline = Slam(Config())
+    config = Config(motion_model="rigid")  # It drifts, so that the loop has much to correct.
+    drive = record("demo", config=config, columns=360)
+    offline = Slam(config)
     closing = [index for index, result in enumerate(drive.results) if offline.add(result)]
     assert closing
     offline.flush()
     expected = at_base(offline.trajectory(), BASE_FROM_SENSOR)
 
-    _, slam, driver = start_both(rig, drive, base_frame="base", published_map_points=50_000)
+    _, slam, driver = start_both(
+        rig, drive, motion_model="rigid", base_frame="base", published_map_points=50_000
+    )
     assert rig.fix("base", drive.frame, BASE_FROM_SENSOR).wait_for_all_acked()
     rig.status("odometry_node")
     paths = rig.listen(Path, "/ct_icp/corrected_path", latched())
@@ -77,7 +80,7 @@ def test_a_loop_closes_as_it_does_offline_and_no_scan_is_lost(rig, record):
     assert to_seconds(map_from_odom.header.stamp) > expected.times[-1]
     through_tf = pose_of(map_from_odom) @ pose_of(rig.transforms("odom")[-1])
     np.testing.assert_allclose(through_tf, pose_of(path.poses[-1]), atol=1e-3)
-    assert not np.allclose(pose_of(map_from_odom), np.eye(4), atol=5e-3)
+    assert np.linalg.norm(through_tf[:3, 3] - pose_of(rig.odometry[-1])[:3, 3]) > 0.1
 
     assert 10_000 < cloud.width <= 50_000
     scan = transform_points(through_tf @ BASE_FROM_SENSOR, drive.results[-1].points)
@@ -88,11 +91,15 @@ def test_a_loop_closes_as_it_does_offline_and_no_scan_is_lost(rig, record):
     assert slam.stop() == 0
 
 
-def test_slam_may_start_late_die_and_come_back(rig, short_drive):
+def test_slam_may_start_late_stall_die_and_come_back(rig, short_drive):
     rig.start("odometry_node")
     driver = rig.driver(short_drive.topic)
-    rig.feed(driver, short_drive.clouds[:15])
+    rig.feed(driver, short_drive.clouds[:5])
     slam = rig.start("slam_node")
+    rig.status("slam_node", scans_received=5)
+    slam.send_signal(signal.SIGSTOP)
+    rig.feed(driver, short_drive.clouds[5:15])
+    slam.send_signal(signal.SIGCONT)
     rig.status("slam_node", scans_received=15, scans_lost=0)
     assert rig.call("/ct_icp/save_map").success
     slam.stop(signal.SIGKILL)
