@@ -1,34 +1,37 @@
 """CT-ICP LiDAR odometry and SLAM. Nothing in this package needs ROS."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ct_icp_core.config import Config
-from ct_icp_core.errors import InputError
-from ct_icp_core.odometry import Odometry, OdometryResult, RegisteredScan, Status
-from ct_icp_core.scan import Scan
-from ct_icp_core.trajectory import Trajectory
-
 if TYPE_CHECKING:
-    from ct_icp_core.slam import Loop, Slam
+    from ct_icp_core.config import Config as Config
+    from ct_icp_core.errors import InputError as InputError
+    from ct_icp_core.odometry import Odometry as Odometry
+    from ct_icp_core.odometry import OdometryResult as OdometryResult
+    from ct_icp_core.odometry import RegisteredScan as RegisteredScan
+    from ct_icp_core.odometry import Status as Status
+    from ct_icp_core.scan import Scan as Scan
+    from ct_icp_core.slam import Loop as Loop
+    from ct_icp_core.slam import Slam as Slam
+    from ct_icp_core.trajectory import Trajectory as Trajectory
 
-__all__ = [
-    "Config",
-    "InputError",
-    "Loop",
-    "Odometry",
-    "OdometryResult",
-    "RegisteredScan",
-    "Scan",
-    "Slam",
-    "Status",
-    "Trajectory",
-]
+# Each name loads on first use, so that a program pays only for the libraries that it needs.
+_MODULES = {
+    "Config": "config",
+    "InputError": "errors",
+    "Loop": "slam",
+    "Odometry": "odometry",
+    "OdometryResult": "odometry",
+    "RegisteredScan": "odometry",
+    "Scan": "scan",
+    "Slam": "slam",
+    "Status": "odometry",
+    "Trajectory": "trajectory",
+}
+__all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
-    # Loaded on demand, so that odometry alone never pays for loop closure's libraries.
-    if name in ("Loop", "Slam"):
-        from ct_icp_core import slam
-
-        return getattr(slam, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

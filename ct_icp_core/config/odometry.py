@@ -20,7 +20,7 @@ class OdometrySettings(Settings):
 
     min_range: float = setting(0.5, "Nearer points are ignored.", "m", ge=0)
     max_range: float = setting(100.0, "Farther points are ignored.", "m", gt=0, le=10_000)
-    auto_scale: bool = setting(True, "Shrink the scaled lengths, to a quarter, in small spaces.")
+    auto_scale: bool = setting(True, "Shrink the scaled lengths in small spaces and where the scene is degenerate.")
     frame_voxel: float = setting(
         0.5, "Grid that thins a scan for the map (scaled).", "m", ge=0.02, le=10
     )
@@ -31,11 +31,11 @@ class OdometrySettings(Settings):
 
     map_voxel: float = setting(1.0, "Voxel of the local map (scaled).", "m", ge=0.05, le=10)
     map_voxel_capacity: int = setting(20, "Points in a map voxel, at most.", ge=1, le=255)
-    map_spacing: float = setting(0.1, "Least distance between a voxel's points (scaled).", "m", ge=0)
+    map_spacing: float = setting(0.15, "Least distance between a voxel's points (scaled).", "m", ge=0)
     map_radius: float = setting(100.0, "Farther voxels leave the local map.", "m", gt=0)
 
     neighbours: int = setting(20, "Map points that a plane is fitted to.", ge=5, le=100)
-    min_neighbours: int = setting(10, "With fewer, a keypoint goes unused.", ge=3, le=100)
+    min_neighbours: int = setting(6, "With fewer, a keypoint goes unused.", ge=3, le=100)
     initial_loss_scale: float = setting(
         0.3, "Width of the robust loss at the first iteration (scaled).", "m", gt=0
     )
@@ -49,7 +49,7 @@ class OdometrySettings(Settings):
     beta_location: float = setting(1e-3, "Prior: a scan begins where the last ended.", ge=0)
     beta_orientation: float = setting(1e-2, "Prior: the same for rotation.", "m²/rad²", ge=0)
     beta_velocity: float = setting(1e-4, "Prior: the velocity stays as it was.", ge=0)
-    beta_angular_velocity: float = setting(1e-3, "Prior: the same for rotation.", "m²/rad²", ge=0)
+    beta_angular_velocity: float = setting(5e-3, "Prior: the same for rotation.", "m²/rad²", ge=0)
     beta_small_velocity: float = setting(0.0, "Prior: the velocity is small.", ge=0)
 
     max_attempts: int = setting(3, "Rungs of the retry ladder.", ge=1, le=5)

@@ -3,7 +3,7 @@
 from typing import Any
 
 # The paper's sizes for a car.
-_DRIVING = {"auto_scale": False, "min_range": 3.0, "keypoint_voxel": 1.5}
+_DRIVING = {"auto_scale": False, "min_range": 3.0, "keypoint_voxel": 1.5, "map_spacing": 0.1}
 
 PROFILES: dict[str, dict[str, Any]] = {
     "default": {},

@@ -31,7 +31,7 @@ class Fit:
     def of(cls, icp: native.IcpResult, keypoints: int) -> "Fit":
         if icp.matches < MIN_MATCHES or icp.weight <= 0:
             return cls(icp, 0.0, 0.0)
-        slack = _DEGENERATE_BELOW * np.trace(icp.matched_normals) * np.eye(3)
+        slack = 2 * _DEGENERATE_BELOW * np.trace(icp.matched_normals) * np.eye(3)
         inliers, matched = icp.inlier_normals + slack, icp.matched_normals + slack
         support = np.cbrt(np.linalg.det(inliers)) / keypoints
         agreement = np.linalg.eigvals(np.linalg.solve(matched, inliers)).real.min()

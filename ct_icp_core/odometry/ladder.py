@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import radians
 
+import numpy as np
+
 from ct_icp_core.config import Config
 from ct_icp_core.native import _registration as native
 from ct_icp_core.odometry.frame import Frame
@@ -12,8 +14,11 @@ from ct_icp_core.odometry.local_map import LocalMap
 from ct_icp_core.odometry.motion import Guess
 
 _INLIER_DISTANCE = 0.1
-# A later attempt must be better by this factor, or passing traffic could win by chance.
-_CLEARLY_BETTER = 1.05
+# A later attempt must be better by this factor. A wide one reaches far enough to lock on to
+# traffic, which adds a little support; a true recovery adds much more.
+_BETTER = 1.03
+_CLEARLY_BETTER = 1.3
+_SURPRISING = 0.5  # metres
 
 
 @dataclass(frozen=True)
@@ -41,17 +46,27 @@ def climb(
     at_least: int = 1,
 ) -> Outcome:
     """Try the rungs in turn until the best fit so far passes, and keep that one."""
-    keypoints = frame.sample(config.keypoint_voxel * local_map.scale, config.max_keypoints)
+    if local_map.looks_closer:
+        keypoints = frame.sample(config.frame_voxel * local_map.scale, 3 * config.max_keypoints)
+    else:
+        keypoints = frame.sample(config.keypoint_voxel * local_map.scale, config.max_keypoints)
     best = attempt(rungs[0], keypoints, local_map, config)
     fits = [best]
     for rung in rungs[1:]:
         if len(fits) >= at_least and not health.fault(best):
             break
         fits.append(attempt(rung, keypoints, local_map, config))
-        if fits[-1].support > _CLEARLY_BETTER * best.support:
+        margin = _margin(fits[-1], rungs[0].guess) if rung.wide and not rungs[0].wide else _BETTER
+        if fits[-1].support > margin * best.support:
             best = fits[-1]
     iterations = sum(fit.icp.iterations for fit in fits)
     return Outcome(best, keypoints, health.fault(best), len(fits), iterations)
+
+
+def _margin(retry: Fit, prediction: Guess) -> float:
+    """The farther a retry lands from a trusted prediction, the better it has to fit."""
+    surprise = float(np.linalg.norm(retry.icp.end[:3, 3] - prediction.end[:3, 3])) / _SURPRISING
+    return _CLEARLY_BETTER + min(prediction.continuity, prediction.steadiness) * surprise
 
 
 def attempt(rung: Rung, keypoints: Frame, local_map: LocalMap, config: Config) -> Fit:

@@ -11,6 +11,10 @@ _SMALLEST_SCALE = 0.25
 # Rebuilding costs a pass over the map, so it waits until the scale is off by this factor.
 _RESCALE_AT = 1.3
 _EVICT_EVERY = 10
+# Where large surfaces leave a direction free, a finer map shows the small ones that hold it.
+_CLOSER_SCALE = 0.5
+_CLOSER_SCANS = 30
+_SETTLED_SCANS = 5
 
 
 class LocalMap:
@@ -18,12 +22,19 @@ class LocalMap:
         self._config = config
         self._insertions = 0
         self._wanted_scale = 1.0
+        self._scene_scale = 1.0
+        self._closer_for = 0
         self.scale = 1.0
         self.clear()
 
     @property
     def is_empty(self) -> bool:
         return self.voxels.voxel_count == 0
+
+    @property
+    def looks_closer(self) -> bool:
+        """Whether the scene was degenerate of late, so that every point should be a keypoint."""
+        return self._closer_for > 0
 
     def clear(self) -> None:
         config = self._config
@@ -34,29 +45,27 @@ class LocalMap:
         )
 
     def insert(self, points: np.ndarray, odom_from_sensor: np.ndarray) -> None:
-        self.voxels.insert(points, odom_from_sensor)
+        self.voxels.insert(points, odom_from_sensor, self._insertions)
         self._insertions += 1
         if self._insertions % _EVICT_EVERY == 0:
             self.voxels.evict(odom_from_sensor[:3, 3], self._config.map_radius)
 
-    def follow_scene(self, points: np.ndarray, position: np.ndarray) -> None:
-        """Adapt `scale` to a thinned scan, given in the frame of the sensor at `position`."""
+    def follow_scene(self, points: np.ndarray, degenerate: bool = False) -> None:
+        """Adapt `scale` to a thinned scan in the sensor's frame."""
         if not self._config.auto_scale or len(points) == 0:
             return
         size = float(np.median(np.linalg.norm(points[:500], axis=1))) / _FULL_SCALE_RANGE
-        size = min(max(size, _SMALLEST_SCALE / _RESCALE_AT), _RESCALE_AT)
+        size = min(max(size, _SMALLEST_SCALE / 2), 2.0)
         self._wanted_scale *= (size / self._wanted_scale) ** (1.0 if self.is_empty else 0.3)
-        scale = min(max(self._wanted_scale, _SMALLEST_SCALE), 1.0)
-        off_by = max(self._wanted_scale / self.scale, self.scale / self._wanted_scale)
-        if scale != self.scale and off_by > _RESCALE_AT:
-            self._rebuild(scale, position)
+        if abs(np.log(self._wanted_scale / self._scene_scale)) > np.log(_RESCALE_AT):
+            self._scene_scale = min(max(self._wanted_scale, _SMALLEST_SCALE), 1.0)
 
-    def _rebuild(self, scale: float, position: np.ndarray) -> None:
-        # Shuffled, or a coarser voxel would fill up from one corner.
-        points = self.voxels.points() - position
-        points = points[np.random.default_rng(0).permutation(len(points))]
-        self.scale = scale
-        self.clear()
-        odom_from_points = np.eye(4)
-        odom_from_points[:3, 3] = position
-        self.voxels.insert(points, odom_from_points)
+        if degenerate and self._insertions > _SETTLED_SCANS:
+            self._closer_for = _CLOSER_SCANS
+        else:
+            self._closer_for = max(self._closer_for - 1, 0)
+        scale = min(self._scene_scale, _CLOSER_SCALE) if self.looks_closer else self._scene_scale
+        if scale != self.scale:
+            old, self.scale = self.voxels, scale
+            self.clear()
+            self.voxels.absorb(old)

@@ -54,7 +54,7 @@ class Odometry:
         """
         if self._map.is_empty:
             rough = make_frame(points, times, self.config, self._map.scale)
-            self._map.follow_scene(rough.points, self._motion.pose[:3, 3])
+            self._map.follow_scene(rough.points)
         frame = make_frame(points, times, self.config, self._map.scale)
         if not isfinite(frame.end_time):
             return self._skipped(self._motion.time, "the scan has no point with a valid time")
@@ -124,7 +124,8 @@ class Odometry:
         inserted = self._admit(outcome, rotation_angle(end_from_begin))
         if inserted:
             self._map.insert(points, end)
-        self._map.follow_scene(points, end[:3, 3])
+        degenerate = outcome.fit.degenerate
+        self._map.follow_scene(points, degenerate and outcome.fit.solved)
 
         covariance, motion_covariance = outcome.fit.covariances()
         to_sensor = np.kron(np.eye(2), end[:3, :3].T) / max(frame.duration, period)
@@ -141,7 +142,7 @@ class Odometry:
             status=Status.POOR if outcome.fault else Status.TRACKING,
             reason=outcome.fault,
             inserted=inserted,
-            degenerate=outcome.fit.degenerate,
+            degenerate=degenerate,
             attempts=outcome.attempts,
             iterations=outcome.iterations,
             inlier_ratio=outcome.fit.icp.inliers / len(outcome.keypoints),

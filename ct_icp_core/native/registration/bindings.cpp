@@ -81,13 +81,15 @@ void BindMap(py::module_& module) {
         .def(py::init<double, int, double>(), "voxel_size"_a, "capacity"_a, "spacing"_a)
         .def(
             "insert",
-            [](VoxelMap& map, RowsIn<float> points, const Matrix4d& map_from_points) {
-                const Eigen::Isometry3d pose(map_from_points);
+            [](VoxelMap& map, RowsIn<float> points, const Matrix4d& map_from_sensor, size_t scan) {
+                const Eigen::Isometry3d pose(map_from_sensor);
                 for (Eigen::Index i = 0; i < points.rows(); ++i) {
-                    map.Insert(pose * Vector3d(points.row(i).cast<double>()));
+                    const Vector3d lever = pose.linear() * points.row(i).cast<double>().transpose();
+                    map.Insert(pose.translation() + lever, View::Towards(-lever.cast<float>(), static_cast<uint8_t>(scan)));
                 }
             },
-            "points"_a, "map_from_points"_a, Released())
+            "points"_a, "map_from_sensor"_a, "scan"_a, Released())
+        .def("absorb", &VoxelMap::Absorb, "other"_a, Released())
         .def("evict", &VoxelMap::Evict, "centre"_a, "radius"_a, Released())
         .def(
             "points",

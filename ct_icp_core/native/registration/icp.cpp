@@ -8,7 +8,7 @@
 #include "simd.hpp"
 
 namespace ct_icp {
-double P[16] = {0.3, 2, 0.03, 1, 1, 0.05, 3, 0, 0.06, 0.06};
+double P[16] = {0.3, 2, 0.03, 2, 2, 0.05, 3, 4, 0.06, 0.06, 0.1, 1, 0.05};
 namespace {
 
 constexpr int kMinMatches = 20;
@@ -39,7 +39,7 @@ void Associate(const std::vector<TimedPoint>& keypoints, const ElasticPose& pose
             Match& match = matches[i];
             match.point = pose.Place(keypoints[i]);
             if ((match.point.world - match.plane.query).squaredNorm() > stale_after * stale_after) {
-                match.plane = FitPlane(searches[part], match.point.world, min_neighbours, min_width);
+                match.plane = FitPlane(searches[part], match.point.world, match.point.lever, min_neighbours, min_width);
             }
         }
     };
@@ -68,14 +68,17 @@ double SurfaceVariance(const std::vector<Match>& matches) {
 CT_ICP_VECTORISED NormalEquations Linearise(std::vector<Match>& matches, const ElasticPose& pose,
                                             double scale, double surface_variance) {
     NormalEquations sums;
-    const double thick = surface_variance + P[2] * P[2] + P[7] * scale * scale;
+    const double thick = surface_variance + P[2] * P[2];
     for (Match& match : matches) {
         if (!match.plane.exists()) continue;
         const double distance = match.plane.Distance(match.point.world);
-        match.trust = Pow(match.plane.planarity, P[1]) * Pow(2 * thick / (thick + std::max(thick, match.plane.variance)), P[3]);
+        const double thin = 2 * thick / (thick + std::max(thick, match.plane.variance));
+        match.trust = Pow(match.plane.planarity, P[1]) * Pow(thin, P[3]) + P[12] * thin;
         const double facing = Pow(match.plane.normal.dot(match.point.lever), 2) / match.point.lever.squaredNorm();
         match.trust *= Pow(facing / (facing + P[9] * P[9] + 1e-12), 2);
-        const double loss = Pow(scale * scale / (scale * scale + distance * distance), P[4]);
+        match.trust *= Pow(std::min(1.0, match.plane.scans / P[11]), 2);
+        const double s2 = scale * scale + P[7] * match.plane.variance;
+        const double loss = Pow(s2 / (s2 + distance * distance), P[4]);
         const double weight = match.trust * loss;
         const Vector12d row = pose.Jacobian(match.point, match.plane.normal);
         for (int column = 0; column < 12; ++column) {

@@ -14,6 +14,7 @@ float Square(float value) { return value * value; }
 
 struct Candidates {
     float *x, *y, *z, *squared;
+    View* views;
     int* kept;
     int size = 0;
 
@@ -26,6 +27,7 @@ struct Candidates {
             LanesAt(y + size + i) = dy;
             LanesAt(z + size + i) = dz;
             LanesAt(squared + size + i) = dx * dx + dy * dy + dz * dz;
+            std::memcpy(views + size + i, block.views + i, kLanes * sizeof(View));
         }
         size += block.count;
     }
@@ -67,6 +69,7 @@ struct Candidates {
         for (int j = 0; j < total; ++j) {
             const int i = kept[j];
             if (total > count && squared[i] > low && ties-- <= 0) continue;
+            views[size] = views[i];
             x[size] = x[i], y[size] = y[i], z[size] = z[i], squared[size++] = squared[i];
         }
         return high;
@@ -123,20 +126,21 @@ CT_ICP_VECTORISED int Search(const VoxelMap& map, int count, int reach, const Ve
 
 NeighbourSearch::NeighbourSearch(const VoxelMap& map, int count, int reach)
     : map_(map), count_(count), reach_(reach) {
-    if (count < 1 || reach < 1 || reach > 4) {
-        throw std::invalid_argument("a search needs a positive count and a reach of 1 to 4 voxels");
+    if (count < 1 || count > kMostNeighbours || reach < 1 || reach > 4) {
+        throw std::invalid_argument("a search needs 1 to 128 neighbours and a reach of 1 to 4 voxels");
     }
     const int side = 2 * reach + 1;
     visits_.resize(side * side * side);
     const size_t room = visits_.size() * map.stride() + kLanes;
     for (auto* buffer : {&x_, &y_, &z_, &squared_}) buffer->resize(room);
+    views_.resize(room);
     kept_.resize(room);
 }
 
 int NeighbourSearch::Find(const Vector3d& query) {
     if (!map_.Covers(query)) return 0;
     return Search(map_, count_, reach_, query, visits_.data(),
-                  {x_.data(), y_.data(), z_.data(), squared_.data(), kept_.data()});
+                  {x_.data(), y_.data(), z_.data(), squared_.data(), views_.data(), kept_.data()});
 }
 
 }  // namespace ct_icp

@@ -7,6 +7,8 @@
 
 namespace ct_icp {
 
+constexpr int kMostNeighbours = 128;
+
 // Owns its buffers, so a query allocates nothing. Use one per thread.
 class NeighbourSearch {
 public:
@@ -17,6 +19,7 @@ public:
     int Find(const Vector3d& query);
     // From the query to neighbour `i`.
     Vector3f Offset(int i) const { return {x_[i], y_[i], z_[i]}; }
+    View ViewOf(int i) const { return views_[i]; }
     float SquaredDistance(int i) const { return squared_[i]; }
 
     struct Visit {
@@ -29,6 +32,7 @@ private:
     int count_, reach_;
     std::vector<Visit> visits_;
     std::vector<float> x_, y_, z_, squared_;
+    std::vector<View> views_;
     std::vector<int> kept_;
 };
 

@@ -1,9 +1,11 @@
 // The surface around a keypoint, from its neighbours in the map.
 #pragma once
 
-#include <Eigen/Eigenvalues>
+#include <numeric>
+#include <utility>
 
 #include "neighbours.hpp"
+#include "principal_axes.hpp"
 
 namespace ct_icp {
 
@@ -15,45 +17,81 @@ struct Plane {
     Vector3d normal = Vector3d::Zero();
     double planarity = 0;  // the paper's a2D; 0 where there is no surface
     double variance = 0;   // of the neighbours along the normal
+    int scans = 0;  // that the neighbours come from
 
     bool exists() const { return planarity > 0; }
     double Distance(const Vector3d& point) const { return normal.dot(point - anchor); }
 };
 
-inline Plane FitPlane(NeighbourSearch& search, const Vector3d& query, int min_neighbours, double min_width) {
+// Some of a search's results, and the plane through them.
+struct Patch {
+    int members[kMostNeighbours];
+    int count;
+    Vector3f mean, normal;
+    Vector3d sigma;  // standard deviations along the principal axes, the normal's first
+
+    void Fit(const NeighbourSearch& search) {
+        Vector3f sum = Vector3f::Zero();
+        for (int i = 0; i < count; ++i) sum += search.Offset(members[i]);
+        mean = sum / static_cast<float>(count);
+        float xx = 0, xy = 0, xz = 0, yy = 0, yz = 0, zz = 0;
+        for (int i = 0; i < count; ++i) {
+            const Vector3f d = search.Offset(members[i]) - mean;
+            xx += d.x() * d.x(), xy += d.x() * d.y(), xz += d.x() * d.z();
+            yy += d.y() * d.y(), yz += d.y() * d.z(), zz += d.z() * d.z();
+        }
+        const Matrix3d scatter = (Matrix3d() << xx, xy, xz, xy, yy, yz, xz, yz, zz).finished();
+        const Axes axes = PrincipalAxes(scatter / count);
+        sigma = axes.sigma;
+        normal = axes.normal.cast<float>();
+    }
+};
+
+// `lever` runs from the sensor to the query. A patch narrower than `min_width` is one scan line
+// and its noise, not a surface.
+inline Plane FitPlane(NeighbourSearch& search, const Vector3d& query, const Vector3d& lever,
+                      int min_neighbours, double min_width) {
     Plane plane;
     plane.query = query;
-    const int count = search.Find(query);
-    if (count < min_neighbours) return plane;
+    Patch patch;
+    patch.count = search.Find(query);
+    if (patch.count < min_neighbours) return plane;
+    std::iota(patch.members, patch.members + patch.count, 0);
+    patch.Fit(search);
 
-    Vector3f mean = Vector3f::Zero();
+    // Points that were seen from behind belong to the far face of a wall, a sign or a pole.
+    const Vector3f front = patch.normal.dot(lever.cast<float>()) < 0 ? patch.normal : -patch.normal;
+    const int found = std::exchange(patch.count, 0);
+    for (int i = 0; i < found; ++i) {
+        patch.members[patch.count] = i;
+        patch.count += search.ViewOf(i).Along(front) > -P[10];
+    }
+    if (patch.count < min_neighbours) return plane;
+    if (patch.count < found) patch.Fit(search);
+
+    const Vector3d& sigma = patch.sigma;
+    if (!(sigma[1] > min_width)) return plane;
     float nearest = 1e30f, farthest = 0;
-    for (int i = 0; i < count; ++i) {
-        mean += search.Offset(i);
+    uint64_t scans = 0;
+    for (int j = 0; j < patch.count; ++j) {
+        const int i = patch.members[j];
+        scans |= uint64_t{1} << search.ViewOf(i).scan % 64;
         nearest = std::min(nearest, search.SquaredDistance(i));
         farthest = std::max(farthest, search.SquaredDistance(i));
     }
-    mean /= static_cast<float>(count);
-
-    Eigen::Matrix3f scatter = Eigen::Matrix3f::Zero();
     Vector3f anchor = Vector3f::Zero();
     float total = 0;
     const float width = P[0] * (farthest - nearest) + 1e-12f;
-    for (int i = 0; i < count; ++i) {
-        const Vector3f centred = search.Offset(i) - mean;
-        scatter.noalias() += centred * centred.transpose();
+    for (int j = 0; j < patch.count; ++j) {
+        const int i = patch.members[j];
         const float closeness = width / (width + search.SquaredDistance(i) - nearest);
         anchor += closeness * closeness * search.Offset(i);
         total += closeness * closeness;
     }
-
-    Eigen::SelfAdjointEigenSolver<Matrix3d> solver;
-    solver.computeDirect(scatter.cast<double>() / count);
-    const Vector3d sigma = solver.eigenvalues().cwiseMax(0).cwiseSqrt();
-    if (!(sigma[2] > 0)) return plane;
     plane.anchor = query + (anchor / total).cast<double>();
-    plane.normal = solver.eigenvectors().col(0);
-    plane.planarity = std::max(0.0, sigma[1] - std::max(sigma[0], min_width)) / sigma[2];
+    plane.normal = patch.normal.cast<double>();
+    plane.planarity = (sigma[1] - std::max(sigma[0], min_width)) / sigma[2];
+    plane.scans = __builtin_popcountll(scans);
     plane.variance = sigma[0] * sigma[0];
     return plane;
 }

@@ -1,10 +1,9 @@
 // A dense cloud summarised as one small plane per voxel.
 #pragma once
 
-#include <Eigen/Eigenvalues>
 #include <vector>
 
-#include "lie.hpp"
+#include "principal_axes.hpp"
 #include "voxel_table.hpp"
 
 namespace ct_icp {
@@ -32,13 +31,11 @@ public:
 
     std::vector<Surfel> Fit(int min_points) const {
         std::vector<Surfel> surfels;
-        Eigen::SelfAdjointEigenSolver<Matrix3d> solver;
         for (const Moments& cell : cells_) {
             if (cell.count < min_points) continue;
             const Vector3d mean = cell.sum / cell.count;
-            solver.computeDirect(cell.squares / cell.count - mean * mean.transpose());
-            const Vector3d sigma = solver.eigenvalues().cwiseMax(0).cwiseSqrt();
-            surfels.push_back({mean, solver.eigenvectors().col(0), sigma[0], sigma[1]});
+            const Axes axes = PrincipalAxes(cell.squares / cell.count - mean * mean.transpose());
+            surfels.push_back({mean, axes.normal, axes.sigma[0], axes.sigma[1]});
         }
         return surfels;
     }

@@ -30,20 +30,34 @@ VoxelMap::VoxelMap(double voxel_size, int capacity, double spacing)
     }
 }
 
-void VoxelMap::Insert(const Vector3d& point) {
+void VoxelMap::Insert(const Vector3d& point, View view) {
     if (!Covers(point)) return;
     const Voxel voxel = VoxelAt(point);
     const size_t index = table_.FindOrAdd(KeyOf(voxel), static_cast<uint32_t>(voxels_.size()));
     if (index == voxels_.size()) {
         voxels_.push_back(voxel);
         counts_.push_back(0);
+        views_.resize(views_.size() + stride_);
         coordinates_.resize(coordinates_.size() + 3 * stride_, kNowhere);
     }
     if (counts_[index] == capacity_) return;
     const Vector3f local = (point - Corner(voxel)).cast<float>();
     if (Crowded(BlockAt(index), local, squared_spacing_)) return;
+    views_[index * stride_ + counts_[index]] = view;
     float* slot = &coordinates_[index * 3 * stride_ + counts_[index]++];
     for (int axis = 0; axis < 3; ++axis) slot[axis * stride_] = local[axis];
+}
+
+void VoxelMap::Absorb(const VoxelMap& other) {
+    // One point of every voxel at a time, or a coarser voxel would fill up from one corner.
+    for (int i = 0; i < other.capacity_; ++i) {
+        for (size_t index = 0; index < other.voxels_.size(); ++index) {
+            if (i >= other.counts_[index]) continue;
+            const Block block = other.BlockAt(index);
+            const Vector3d local(block.x[i], block.y[i], block.z[i]);
+            Insert(other.Corner(other.voxels_[index]) + local, block.views[i]);
+        }
+    }
 }
 
 void VoxelMap::Evict(const Vector3d& centre, double radius) {
@@ -54,11 +68,13 @@ void VoxelMap::Evict(const Vector3d& centre, double radius) {
         if ((Corner(voxels_[i]) - corner).squaredNorm() <= radius * radius || i == --size) continue;
         voxels_[i] = voxels_[size];
         counts_[i] = counts_[size];
+        std::copy_n(&views_[size * stride_], stride_, &views_[i * stride_]);
         std::copy_n(&coordinates_[size * floats], floats, &coordinates_[i * floats]);
     }
     if (size == voxels_.size()) return;
     voxels_.resize(size);
     counts_.resize(size);
+    views_.resize(size * stride_);
     coordinates_.resize(size * floats);
     table_.Clear();
     for (uint32_t i = 0; i < size; ++i) table_.FindOrAdd(KeyOf(voxels_[i]), i);

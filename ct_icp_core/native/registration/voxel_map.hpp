@@ -8,6 +8,18 @@
 
 namespace ct_icp {
 
+// How a map point was seen.
+struct alignas(4) View {
+    int8_t x, y, z;  // the direction to the sensor, in 127ths
+    uint8_t scan;    // counts up, and wraps
+
+    static View Towards(const Vector3f& sensor, uint8_t scan) {
+        const Eigen::Matrix<int8_t, 3, 1> unit = (127 * sensor.normalized()).cast<int8_t>();
+        return {unit.x(), unit.y(), unit.z(), scan};
+    }
+    float Along(const Vector3f& unit) const { return unit.dot(Vector3f(x, y, z)) / 127; }
+};
+
 class VoxelMap {
 public:
     // An unused slot holds this coordinate, so that whole vectors can be measured unmasked.
@@ -16,13 +28,16 @@ public:
     // One voxel's points, relative to its lowest corner: float32 is exact enough anywhere.
     struct Block {
         const float *x, *y, *z;
+        const View* views;
         int count;
     };
 
     VoxelMap(double voxel_size, int capacity, double spacing);
 
     // Adds the point unless its voxel is full or holds another within the spacing.
-    void Insert(const Vector3d& point);
+    void Insert(const Vector3d& point, View view);
+    // Adds another map's points, such as one of another resolution.
+    void Absorb(const VoxelMap& other);
     // Drops the voxels whose centre is farther than `radius` from `centre`.
     void Evict(const Vector3d& centre, double radius);
     std::vector<Vector3d> Points() const;
@@ -34,6 +49,8 @@ public:
         if (index == VoxelTable::kAbsent) return {};
         const Block block = BlockAt(index);
         for (int i = 0; i < 3 * stride_; i += 16) __builtin_prefetch(block.x + i);
+        __builtin_prefetch(block.views);
+        __builtin_prefetch(block.views + stride_ - 1);
         return block;
     }
     // False for NaN, and for coordinates that no voxel can be numbered for.
@@ -50,7 +67,7 @@ public:
 private:
     Block BlockAt(size_t index) const {
         const float* x = &coordinates_[index * 3 * stride_];
-        return {x, x + stride_, x + 2 * stride_, counts_[index]};
+        return {x, x + stride_, x + 2 * stride_, &views_[index * stride_], counts_[index]};
     }
 
     double voxel_size_;
@@ -59,6 +76,7 @@ private:
     VoxelTable table_;
     std::vector<Voxel> voxels_;
     std::vector<uint8_t> counts_;
+    std::vector<View> views_;
     std::vector<float> coordinates_;  // per voxel: `stride_` x, then as many y, then z
 };
 
