@@ -1,5 +1,6 @@
 """Finding the cloud topic, and subscribing in the way that its publishers offer."""
 
+import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 
@@ -17,6 +18,8 @@ from ct_icp_ros.transport import LARGE_CLOUD_BYTES, buffer_advice, receive_buffe
 CLOUD = "sensor_msgs/msg/PointCloud2"
 SETTLE_SECONDS = 1.0
 """Discovery gets this long to show a second cloud topic before the first counts as the only one."""
+RECHECK_SECONDS = 4.0
+"""A slower driver, or slower discovery, may still show one after the choice."""
 PATIENCE_SECONDS = 3.0
 
 _LIVOX = "/CustomMsg"
@@ -71,6 +74,7 @@ class CloudInput:
         self._subscription: Subscription | None = None
         self._reliability = ReliabilityPolicy.UNKNOWN
         self._buffer_limit = receive_buffer_limit()
+        self._recheck_at = math.inf
         self._started = self._last_heard = time.monotonic()
 
     @property
@@ -81,25 +85,40 @@ class CloudInput:
         try:
             if not self.topic:
                 self._discover()
+            elif time.monotonic() > self._recheck_at:
+                self._mention_other_topics()
             if self.topic:
                 self._follow_publishers()
         except InputError as problem:
             if time.monotonic() > self._last_heard + PATIENCE_SECONDS:
                 self._health.warn("input", str(problem))
 
-    def _discover(self) -> None:
+    def _published(self) -> Topics:
         topics = dict(self._node.get_topic_names_and_types())
         publishers_of = self._node.get_publishers_info_by_topic
-        published = {
+        return {
             topic: types
             for topic in topics
             if (topic in self._wanted or not is_own_cloud(topic, topics))
             and (types := [end.topic_type for end in publishers_of(topic)])
         }
-        topic = choose_topic(self._wanted, published)
+
+    def _discover(self) -> None:
+        topic = choose_topic(self._wanted, self._published())
         if self._wanted or time.monotonic() > self._started + SETTLE_SECONDS:
             self.topic = topic
             self._last_heard = time.monotonic()
+            self._recheck_at = math.inf if self._wanted else self._last_heard + RECHECK_SECONDS
+
+    def _mention_other_topics(self) -> None:
+        self._recheck_at = math.inf
+        clouds = {topic for topic, types in self._published().items() if CLOUD in types}
+        if others := sorted(clouds - {self.topic}):
+            self._health.warn(
+                "topics",
+                f"using {self.topic}, which appeared before {', '.join(others)}; "
+                "choose one with topic:=",
+            )
 
     def _follow_publishers(self) -> None:
         offered = {

@@ -13,7 +13,7 @@ def play(
     recording: Annotated[Path, typer.Argument(metavar="INPUT", help="A bag or a KITTI folder.")],
     rate: Annotated[float, typer.Option(help="Speed, as a multiple of real time.")] = 1.0,
     topic: Annotated[str | None, typer.Option(help="Publish only this cloud topic.")] = None,
-    wait: Annotated[float, typer.Option(min=0, help="Seconds to wait for a subscriber.")] = 5.0,
+    wait: Annotated[float, typer.Option(min=0, help="Seconds to wait for a subscriber.")] = 10.0,
 ) -> None:
     """Publish a recording's clouds, its transforms and /clock."""
     from ct_icp_core.recordings import replay_messages

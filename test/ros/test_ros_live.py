@@ -57,14 +57,13 @@ def test_play_feeds_live_and_ctrl_c_saves(rig, short_drive):
     base_from_sensor = make_pose(np.diag([-1.0, -1.0, 1.0]), np.array([1.0, 0.0, 2.0]))
     bag = with_mount(short_drive, base_from_sensor, rig.folder / "bag")
     clock = rig.listen(Clock, "/clock")
-    live = rig.cli("live", f"out:={rig.out}", "base_frame:=base", "queue_size:=50")
-    rig.status("slam_node", run=1)
-    assert_rviz_matches_the_publishers(rig.node)
-
     play = rig.cli("play", bag, "--rate", 2, "--wait", PATIENCE)
+    wait_for(lambda: rig.node.count_publishers("/clock"))
+    live = rig.cli("live", f"out:={rig.out}", "base_frame:=base", "queue_size:=50")
     assert play.wait(PATIENCE) == 0
     assert play.log == "Played 40 clouds.\n"
-    wait_for(lambda: len(rig.odometry) == 40)
+    rig.status("slam_node", scans_received=40)
+    assert_rviz_matches_the_publishers(rig.node)
     assert_agrees(trajectory_of(rig.odometry), at_base(short_drive.offline, base_from_sensor))
     ticks = [to_seconds(message.clock) for message in clock]
     assert ticks == sorted(ticks)

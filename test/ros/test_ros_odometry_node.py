@@ -138,27 +138,22 @@ def test_a_moving_mount_is_read_at_each_scans_time(rig, short_drive):
 
 
 def test_an_unnamed_sensor_gets_a_frame_and_a_second_parent_a_warning(rig, short_drive):
-    rig.start("odometry_node")
+    node = rig.start("odometry_node")
     rig.fix("base_link", "lidar", np.eye(4))
     cloud = short_drive.cloud(0)
     cloud.header.frame_id = ""
     rig.feed(rig.driver(short_drive.topic), [cloud])
     assert rig.odometry[0].child_frame_id == "lidar"
-    rig.status("odometry_node", "base_frame:=base_link")
+    node.says("base_frame:=base_link")
 
 
-def test_several_cloud_topics_are_listed_and_none_is_taken(rig):
-    drivers = [rig.driver(topic, connect=False) for topic in ("/front", "/rear")]
-    rig.start("odometry_node")
-    rig.status("odometry_node", "/front, /rear; choose one with topic:=", topic="")
-    assert not any(driver.get_subscription_count() for driver in drivers)
-
-
-def test_parameters_are_layered_described_and_read_only(rig):
+def test_parameters_are_layered_and_several_cloud_topics_are_listed(rig):
+    drivers = [rig.driver(topic, connect=False) for topic in ("/left", "/right")]
     file = rig.folder / "robot.yaml"
     file.write_text("profile: driving\nmax_range: 70\nthreads: 3\nodom_frame: from_file\n")
     rig.start("odometry_node", "-r", "__ns:=/rear", config=file, max_range=60)
-    rig.status("rear: odometry_node")
+    rig.status("rear: odometry_node", "/left, /right; choose one with topic:=", topic="")
+    assert not any(driver.get_subscription_count() for driver in drivers)
     names = [*Config.model_fields, "odom_frame"]
 
     def call(service, kind, **request):

@@ -36,6 +36,8 @@ def saved(folder):
 
 def test_a_loop_closes_as_it_does_offline_and_no_scan_is_lost(rig, record):
     config = Config(motion_model="rigid")  # It drifts, so that the loop has much to correct.
+    parameters = {"motion_model": "rigid", "base_frame": "base", "published_map_points": 50_000}
+    _, slam = (rig.start(name, **parameters) for name in ("odometry_node", "slam_node"))
     drive = record("demo", config=config, columns=360)
     offline = Slam(config)
     closing = [index for index, result in enumerate(drive.results) if offline.add(result)]
@@ -43,9 +45,8 @@ def test_a_loop_closes_as_it_does_offline_and_no_scan_is_lost(rig, record):
     offline.flush()
     expected = at_base(offline.trajectory(), BASE_FROM_SENSOR)
 
-    _, slam, driver = start_both(
-        rig, drive, motion_model="rigid", base_frame="base", published_map_points=50_000
-    )
+    driver = rig.driver(drive.topic)
+    rig.status("slam_node", run=1)
     assert rig.fix("base", drive.frame, BASE_FROM_SENSOR).wait_for_all_acked()
     rig.status("odometry_node")
     paths = rig.listen(Path, "/ct_icp/corrected_path", latched())
