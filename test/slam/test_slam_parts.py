@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ct_icp_core import Config
+from ct_icp_core.geometry import inverse, make_pose
+from ct_icp_core.native import _registration as native
+from ct_icp_core.slam.drift import Allowance
+from ct_icp_core.slam.matching import fit_rigid
+from ct_icp_core.slam.pose_graph import PoseGraph
+
+TIGHT = np.diag(np.repeat([0.01, 1e-4], 3) ** 2)
+
+
+def shift(x=0.0, y=0.0, z=0.0):
+    return make_pose(np.eye(3), np.array([x, y, z]))
+
+
+def chain(sigmas):
+    graph = PoseGraph()
+    graph.add_first(np.eye(4))
+    for sigma in sigmas:
+        graph.extend(shift(10.0), np.diag(np.repeat([sigma, 1e-3], 3) ** 2), 10.0)
+    return graph
+
+
+@settings(max_examples=30, deadline=None, derandomize=True, database=None)
+@given(st.integers(0, 2**32 - 1), st.floats(-np.pi, np.pi))
+def test_ransac_finds_any_turn_among_outliers(seed, angle):
+    rng = np.random.default_rng(seed)
+    source, target = rng.uniform(-50, 50, (2, 150, 2)) @ (1, 1j)
+    target[:30] = np.exp(1j * angle) * source[:30] + (3 - 4j) + rng.normal(0, 0.05, 30)
+    inliers, turn, offset = fit_rigid(source, target, 0.5)
+    assert inliers[:30].sum() >= 28
+    assert turn == pytest.approx(np.exp(1j * angle), abs=0.003)
+    assert offset == pytest.approx(3 - 4j, abs=0.1)
+
+
+def test_the_least_certain_edge_takes_the_correction():
+    graph = chain([0.05, 0.05, 1.0, 0.05])
+    assert graph.close(0, 4, shift(41.0), TIGHT, 1.0)
+    np.testing.assert_allclose(np.diff(graph.poses[:, 0, 3]), [10, 10, 11, 10], atol=0.01)
+
+
+def test_rotations_are_weighted_in_radians():
+    graph = chain([1.0])
+    turned = shift(10.0) @ native.exp_twist(np.array([0, 0, 0, 0, 0, 0.003]))
+    assert graph.close(0, 1, turned, np.diag(np.repeat([1.0, 1e-3], 3) ** 2), 1.0)
+    assert native.log_twist(graph.poses[1])[5] == pytest.approx(0.0015, abs=1e-5)
+
+
+def test_a_loop_that_contradicts_the_others_is_rolled_back():
+    graph = chain([0.2] * 6)
+    assert graph.close(0, 6, shift(60.5), TIGHT, 1.0)
+    before = graph.poses.copy()
+    assert not graph.close(0, 6, shift(60.0, 3.0), TIGHT, 1.0)
+    np.testing.assert_array_equal(graph.poses, before)
+    assert graph.close(1, 5, shift(40.2), TIGHT, 1.0)
+    np.testing.assert_allclose(graph.poses[6], shift(60.5), atol=0.01)
+    np.testing.assert_allclose(inverse(graph.poses[1]) @ graph.poses[5], shift(40.2), atol=0.01)
+
+
+def test_a_loop_shortens_the_way_that_drift_can_grow_on():
+    graph = chain([0.2] * 6)
+    assert graph.exposures_from(6)[1] == pytest.approx(50.0)
+    graph.close(0, 6, shift(60.0), TIGHT, 1.0)
+    assert graph.exposures_from(6)[1] == pytest.approx(11.0)
+
+
+def test_a_storey_is_never_drift_under_a_roof():
+    outdoors, indoors = (Allowance.after(2000.0, roofed, Config()) for roofed in (False, True))
+    assert outdoors.admits(np.eye(4), shift(z=3.0))
+    assert not indoors.admits(np.eye(4), shift(z=3.0))
+    assert not outdoors.admits(np.eye(4), shift(x=70.0))
