@@ -20,7 +20,9 @@ class OdometrySettings(Settings):
 
     min_range: float = setting(0.5, "Nearer points are ignored.", "m", ge=0)
     max_range: float = setting(100.0, "Farther points are ignored.", "m", gt=0, le=10_000)
-    auto_scale: bool = setting(True, "Shrink the scaled lengths in small spaces and where the scene is degenerate.")
+    auto_scale: bool = setting(
+        True, "Shrink the scaled lengths in small spaces and where the scene is degenerate."
+    )
     frame_voxel: float = setting(
         0.5, "Grid that thins a scan for the map (scaled).", "m", ge=0.02, le=10
     )
@@ -31,7 +33,9 @@ class OdometrySettings(Settings):
 
     map_voxel: float = setting(1.0, "Voxel of the local map (scaled).", "m", ge=0.05, le=10)
     map_voxel_capacity: int = setting(20, "Points in a map voxel, at most.", ge=1, le=255)
-    map_spacing: float = setting(0.15, "Least distance between a voxel's points (scaled).", "m", ge=0)
+    map_spacing: float = setting(
+        0.15, "Least distance between a voxel's points (scaled).", "m", ge=0
+    )
     map_radius: float = setting(100.0, "Farther voxels leave the local map.", "m", gt=0)
 
     neighbours: int = setting(20, "Map points that a plane is fitted to.", ge=5, le=100)

@@ -33,6 +33,9 @@ class Frame:
         keep = native.grid_sample(self.points, voxel)[:most]
         return Frame(self.points[keep], self.alphas[keep], self.begin_time, self.end_time)
 
+    def head(self, count: int) -> "Frame":
+        return Frame(self.points[:count], self.alphas[:count], self.begin_time, self.end_time)
+
     def deskewed(self, motion: np.ndarray) -> np.ndarray:
         """The points in the end's frame, given `motion` = end_from_begin."""
         return native.deskew(self.points, self.alphas, motion, np.eye(4))

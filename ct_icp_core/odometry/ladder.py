@@ -1,7 +1,7 @@
 """Registration of one frame: a quick attempt first, then wider ones from other guesses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import radians
 
 import numpy as np
@@ -16,16 +16,18 @@ from ct_icp_core.odometry.motion import Guess
 _INLIER_DISTANCE = 0.1
 # A later attempt must be better by this factor. A wide one reaches far enough to lock on to
 # traffic, which adds a little support; a true recovery adds much more.
-_BETTER = 1.03
+_BETTER = 1.1
 _CLEARLY_BETTER = 1.3
 _SURPRISING = 0.5  # metres
+# Retries use only this many keypoints, which bounds the work on a scan that fits nowhere.
+_SCOUTS = 800
 
 
 @dataclass(frozen=True)
 class Rung:
     guess: Guess
     wide: bool = False
-    """Search 125 voxels instead of 27, with a wider loss and more iterations."""
+    """Search 125 voxels instead of 27, with a wider loss."""
 
 
 @dataclass(frozen=True)
@@ -45,22 +47,27 @@ def climb(
     config: Config,
     at_least: int = 1,
 ) -> Outcome:
-    """Try the rungs in turn until the best fit so far passes, and keep that one."""
+    """Try the rungs in turn until the best fit so far passes, and finish that one on all keypoints."""
     if local_map.looks_closer:
         keypoints = frame.sample(config.frame_voxel * local_map.scale, 3 * config.max_keypoints)
     else:
         keypoints = frame.sample(config.keypoint_voxel * local_map.scale, config.max_keypoints)
-    best = attempt(rungs[0], keypoints, local_map, config)
-    fits = [best]
+    first = rungs[0]
+    best = attempt(first, keypoints, local_map, config)
+    winner, fits = first, [best]
     for rung in rungs[1:]:
         if len(fits) >= at_least and not health.fault(best):
             break
-        fits.append(attempt(rung, keypoints, local_map, config))
-        margin = _margin(fits[-1], rungs[0].guess) if rung.wide and not rungs[0].wide else _BETTER
+        fits.append(attempt(rung, keypoints.head(_SCOUTS), local_map, config))
+        margin = _margin(fits[-1], first.guess) if rung.wide and not first.wide else _BETTER
         if fits[-1].support > margin * best.support:
-            best = fits[-1]
+            winner, best = rung, fits[-1]
+    attempts = len(fits)
+    if winner is not first and len(keypoints) > _SCOUTS:
+        found = replace(winner.guess, begin=best.icp.begin, end=best.icp.end)
+        fits.append(best := attempt(Rung(found), keypoints, local_map, config))
     iterations = sum(fit.icp.iterations for fit in fits)
-    return Outcome(best, keypoints, health.fault(best), len(fits), iterations)
+    return Outcome(best, keypoints, health.fault(best), attempts, iterations)
 
 
 def _margin(retry: Fit, prediction: Guess) -> float:
@@ -86,7 +93,7 @@ def attempt(rung: Rung, keypoints: Frame, local_map: LocalMap, config: Config) -
         neighbours=config.neighbours,
         min_neighbours=config.min_neighbours,
         reach=2 if rung.wide else 1,
-        max_iterations=config.max_iterations * (2 if rung.wide else 1),
+        max_iterations=config.max_iterations,
         threads=config.threads,
         initial_scale=config.initial_loss_scale * local_map.scale * (4 if rung.wide else 1),
         final_scale=config.final_loss_scale,

@@ -45,7 +45,7 @@ class LocalMap:
         )
 
     def insert(self, points: np.ndarray, odom_from_sensor: np.ndarray) -> None:
-        self.voxels.insert(points, odom_from_sensor, self._insertions)
+        self.voxels.insert(points, odom_from_sensor)
         self._insertions += 1
         if self._insertions % _EVICT_EVERY == 0:
             self.voxels.evict(odom_from_sensor[:3, 3], self._config.map_radius)

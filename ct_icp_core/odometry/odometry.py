@@ -20,6 +20,7 @@ from ct_icp_core.odometry.result import OdometryResult, Status
 from ct_icp_core.odometry.startup import first_twist
 
 _MIN_POINTS = 50
+_MOST_OPENING_SCANS = 6
 _NO_POINTS = np.empty((0, 3), np.float32)
 _AT_REST = np.zeros(6)
 # Yaw rates that the last rungs add to the prediction, in rad/s.
@@ -39,7 +40,7 @@ class Odometry:
         self._clock = ScanClock()
         self._health = Health(self.config)
         self._motion = Motion(0.0, np.eye(4), _AT_REST)
-        self._first_frame: Frame | None = None
+        self._opening: list[Frame] = []
         self._withheld = 0
 
     def local_map(self) -> np.ndarray:
@@ -67,37 +68,45 @@ class Odometry:
         missed = self._clock.advance(frame.end_time)
         if len(frame) < _MIN_POINTS:
             result = self._skipped(frame.end_time, "too few points lie within the range limits")
-        elif self._map.is_empty:
+        elif self._map.is_empty or (self._opening and not self._find_first_motion(frame)):
             result = self._start(frame)
         else:
             result = self._track(frame)
         return replace(result, missed_scans=missed)
 
     def _start(self, frame: Frame) -> OdometryResult:
-        self._first_frame = frame
+        """Keep a scan whose motion cannot be known yet: the first, or the rest of its turn."""
+        self._opening.append(frame)
         frame = self._as_modelled(frame)
-        pose = self._motion.pose
-        self._motion = Motion(frame.end_time, pose, _AT_REST)
-        self._map.insert(frame.points, pose)
+        if is_first := self._map.is_empty:
+            self._motion = replace(self._motion, time=frame.end_time)
+            self._map.insert(frame.points, self._motion.pose)
         return replace(
             self._skipped(frame.end_time, ""),
             status=Status.STARTING,
             begin_time=frame.begin_time,
             points=frame.points,
-            covariance=1e-6 * np.eye(6),
-            inserted=True,
+            covariance=(1e-6 if is_first else 1.0) * np.eye(6),
+            inserted=is_first,
         )
 
-    def _learn_first_motion(self, first: Frame, second: Frame) -> None:
-        """Find the speed that the run began at, and take its skew out of the map."""
-        seconds = second.end_time - first.end_time
-        seconds = seconds if seconds <= LONGEST_GAP else self._clock.period
-        twist = first_twist(self._motion, second, seconds, self._map, self.config)
-        self._motion = replace(self._motion, twist=twist)
-        first = self._as_modelled(first)
+    def _find_first_motion(self, frame: Frame) -> bool:
+        """Find the speed that the run began at, and draw the map again without its skew."""
+        start, period = self._motion, self._clock.period
+        seconds = frame.end_time - self._opening[0].end_time
+        seconds = seconds if seconds <= LONGEST_GAP else period
+        twist = first_twist(start, frame, seconds, self._map, self.config)
+        if twist is None and len(self._opening) < _MOST_OPENING_SCANS:
+            return False
+        start = self._motion = replace(start, twist=_AT_REST if twist is None else twist)
         self._map.clear()
-        end_from_begin = native.exp_twist(-first.duration * twist)
-        self._map.insert(first.deskewed(end_from_begin), self._motion.pose)
+        for early in map(self._as_modelled, self._opening):
+            elapsed = min(early.end_time - start.time, seconds)
+            pose = start.pose @ native.exp_twist(elapsed * start.twist)
+            self._map.insert(early.deskewed(native.exp_twist(-early.duration * start.twist)), pose)
+            self._motion = Motion(early.end_time, pose, start.twist)
+        self._opening = []
+        return True
 
     def _as_modelled(self, frame: Frame) -> Frame:
         if self.config.motion_model == "elastic":
@@ -105,9 +114,6 @@ class Odometry:
         return frame.frozen(_AT_REST if self.config.motion_model == "rigid" else self._motion.twist)
 
     def _track(self, frame: Frame) -> OdometryResult:
-        if self._first_frame is not None:
-            self._learn_first_motion(self._first_frame, frame)
-            self._first_frame = None
         frame = self._as_modelled(frame)
         period = self._clock.period
         rungs, compulsory = self._rungs(frame, period)

@@ -14,13 +14,14 @@ from ct_icp_core.odometry.motion import Guess, Motion, twist_between
 
 # Steps from the first scan to start from, in map voxels. The sensor may face any way.
 _STEPS = [(0.0, 0.0), (2.0, 0.0), (-2.0, 0.0), (0.0, 2.0), (0.0, -2.0)]
-_KEYPOINTS = 1000
+# With a smaller share of its keypoints near the map, a scan looks another way than the first.
+_LEAST_OVERLAP = 0.15
 
 
 def first_twist(
-    start: Motion, second: Frame, seconds: float, local_map: LocalMap, config: Config
-) -> np.ndarray:
-    """The twist from the scan in the map to the `second`, `seconds` later.
+    start: Motion, frame: Frame, seconds: float, local_map: LocalMap, config: Config
+) -> np.ndarray | None:
+    """The twist from the scan in the map to `frame`, `seconds` later, if the two overlap.
 
     At a steady speed both are skewed alike, so they are registered rigidly, as they are.
     """
@@ -29,7 +30,9 @@ def first_twist(
         step = np.array([x, y, 0, 0, 0, 0]) * config.map_voxel * local_map.scale
         guess = Guess(start.pose, start.pose @ native.exp_twist(step), steadiness=0.01)
         rungs.append(Rung(guess, wide=True))
-    rigid = replace(second, alphas=np.ones_like(second.alphas), begin_time=second.end_time)
-    quick = config.model_copy(update={"max_keypoints": _KEYPOINTS})
-    fit = climb(rungs, rigid, local_map, Health(config), quick, at_least=len(rungs)).fit
-    return twist_between(start.pose, fit.icp.end, seconds) if fit.solved else np.zeros(6)
+    rigid = replace(frame, alphas=np.ones_like(frame.alphas), begin_time=frame.end_time)
+    outcome = climb(rungs, rigid, local_map, Health(config), config, at_least=len(rungs))
+    icp = outcome.fit.icp
+    if not outcome.fit.solved or icp.matches < _LEAST_OVERLAP * len(outcome.keypoints):
+        return None
+    return twist_between(start.pose, icp.end, seconds)

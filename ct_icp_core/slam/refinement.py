@@ -80,7 +80,9 @@ def _icp(source: np.ndarray, target: Surfels, pose: np.ndarray, voxel: float) ->
             planes,
             gate * voxel,
             pose,
-            registration.TransformationEstimationPointToPlane(registration.TukeyLoss(width * voxel)),
+            registration.TransformationEstimationPointToPlane(
+                registration.TukeyLoss(width * voxel)
+            ),
             registration.ICPConvergenceCriteria(1e-5, 1e-5, iterations),
         ).transformation
     return np.array(pose)
@@ -113,7 +115,9 @@ def _assess(
 
     inliers = source[inside]
     rmse = float(np.sqrt(np.mean(distances[inside] ** 2)))
-    jacobian = np.hstack([inliers.normals, np.cross(inliers.centres, inliers.normals)]).astype(float)
+    jacobian = np.hstack([inliers.normals, np.cross(inliers.centres, inliers.normals)]).astype(
+        float
+    )
     covariance = _VARIANCE_INFLATION * rmse**2 * np.linalg.inv(jacobian.T @ jacobian)
     covariance += np.diag(np.repeat([_FLOOR_VOXELS * voxel, _FLOOR_ANGLE], 3) ** 2)
     return Alignment(pose, float(overlap), rmse, covariance)

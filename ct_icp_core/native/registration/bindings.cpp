@@ -4,7 +4,7 @@
 #include <pybind11/pybind11.h>
 
 #include "icp.hpp"
-#include "plane.hpp"
+#include "neighbours.hpp"
 #include "sampling.hpp"
 #include "surfels.hpp"
 
@@ -22,7 +22,7 @@ using AlphasIn = const Eigen::Ref<const Eigen::VectorXf>&;
 using Released = py::call_guard<py::gil_scoped_release>;
 
 std::vector<TimedPoint> Timed(RowsIn<float> points, AlphasIn alphas) {
-    if (points.rows() != alphas.size()) throw std::invalid_argument("one alpha per point, please");
+    if (points.rows() != alphas.size()) throw std::invalid_argument("need one alpha per point");
     std::vector<TimedPoint> timed(points.rows());
     for (Eigen::Index i = 0; i < points.rows(); ++i) timed[i] = {points.row(i), alphas[i]};
     return timed;
@@ -81,14 +81,14 @@ void BindMap(py::module_& module) {
         .def(py::init<double, int, double>(), "voxel_size"_a, "capacity"_a, "spacing"_a)
         .def(
             "insert",
-            [](VoxelMap& map, RowsIn<float> points, const Matrix4d& map_from_sensor, size_t scan) {
+            [](VoxelMap& map, RowsIn<float> points, const Matrix4d& map_from_sensor) {
                 const Eigen::Isometry3d pose(map_from_sensor);
                 for (Eigen::Index i = 0; i < points.rows(); ++i) {
                     const Vector3d lever = pose.linear() * points.row(i).cast<double>().transpose();
-                    map.Insert(pose.translation() + lever, View::Towards(-lever.cast<float>(), static_cast<uint8_t>(scan)));
+                    map.Insert(pose.translation() + lever, View::Towards(-lever.cast<float>()));
                 }
             },
-            "points"_a, "map_from_sensor"_a, "scan"_a, Released())
+            "points"_a, "map_from_sensor"_a, Released())
         .def("absorb", &VoxelMap::Absorb, "other"_a, Released())
         .def("evict", &VoxelMap::Evict, "centre"_a, "radius"_a, Released())
         .def(
@@ -174,7 +174,6 @@ PYBIND11_MODULE(_registration, module) {
     module.def("fit_surfels", &FitSurfels, "points"_a, "voxel_size"_a, "min_points"_a, Released());
     module.def("exp_twist", &ExpTwist, "twist"_a);
     module.def("log_twist", &LogTwist, "motion"_a);
-    module.def("tune", [](int i, double v) { P[i] = v; });
     BindMap(module);
     BindIcp(module);
     BindDerivatives(module);

@@ -8,14 +8,19 @@
 #include "simd.hpp"
 
 namespace ct_icp {
-double P[16] = {0.3, 2, 0.03, 2, 2, 0.05, 3, 4, 0.06, 0.06, 0.1, 1, 0.05};
 namespace {
 
 constexpr int kMinMatches = 20;
-constexpr int kStepsPerScale = 6;
-constexpr double kDamping = 1e-7;  // keeps a state that nothing constrains where it is
+constexpr int kStepsPerScale = 4;
+constexpr double kDamping = 1e-7;      // keeps a state that nothing constrains where it is
+constexpr double kStaleAfter = 0.05;   // voxels that a keypoint moves before its plane is refitted
+constexpr double kMinWidth = 0.06;     // of a surface, in voxels
+constexpr double kThinSurface = 0.03;  // metres of thickness that cost a surface no weight
+constexpr double kRoughWeight = 0.05;  // poles and foliage count when there is little else
+constexpr double kGrazing = 0.03;      // the sine of a ray's angle to a surface that it skims
 
-inline double Pow(double x, double p) { double r = 1; for (int i = 0; i < p; ++i) r *= x; return r; }
+double Square(double value) { return value * value; }
+
 struct Match {
     ElasticPose::Placed point;
     Plane plane;
@@ -31,15 +36,16 @@ struct NormalEquations {
 
 // Places every keypoint. A plane is fitted again only once its keypoint has moved.
 void Associate(const std::vector<TimedPoint>& keypoints, const ElasticPose& pose,
-               double stale_after, int min_neighbours, double min_width, std::vector<NeighbourSearch>& searches,
-               std::vector<Match>& matches) {
+               double stale_after, int min_neighbours, double min_width,
+               std::vector<NeighbourSearch>& searches, std::vector<Match>& matches) {
     const auto work = [&](size_t part) {
         const size_t last = keypoints.size() * (part + 1) / searches.size();
         for (size_t i = keypoints.size() * part / searches.size(); i < last; ++i) {
             Match& match = matches[i];
             match.point = pose.Place(keypoints[i]);
             if ((match.point.world - match.plane.query).squaredNorm() > stale_after * stale_after) {
-                match.plane = FitPlane(searches[part], match.point.world, match.point.lever, min_neighbours, min_width);
+                match.plane = FitPlane(searches[part], match.point.world, match.point.lever,
+                                       min_neighbours, min_width);
             }
         }
     };
@@ -65,25 +71,35 @@ double SurfaceVariance(const std::vector<Match>& matches) {
     return std::max(*middle, kFloor);
 }
 
+// The paper's planarity weight, lowered for thick surfaces and for those that the ray skims: a
+// scan line and its range noise form a "plane" through the sensor, which would hold it still.
+double Trust(const Match& match, double surface_variance) {
+    const Plane& plane = match.plane;
+    const double usual = surface_variance + Square(kThinSurface);
+    const double thin = 2 * usual / (usual + std::max(usual, plane.variance));
+    const double height = Square(plane.normal.dot(match.point.lever));
+    const double facing =
+        height / (height + Square(kGrazing) * match.point.lever.squaredNorm() + 1e-12);
+    return (Square(plane.planarity * thin) + kRoughWeight * thin) * Square(facing);
+}
+
 CT_ICP_VECTORISED NormalEquations Linearise(std::vector<Match>& matches, const ElasticPose& pose,
                                             double scale, double surface_variance) {
     NormalEquations sums;
-    const double thick = surface_variance + P[2] * P[2];
     for (Match& match : matches) {
         if (!match.plane.exists()) continue;
+        match.trust = Trust(match, surface_variance);
+        // Geman-McClure, widened for a surface that is itself rough.
         const double distance = match.plane.Distance(match.point.world);
-        const double thin = 2 * thick / (thick + std::max(thick, match.plane.variance));
-        match.trust = Pow(match.plane.planarity, P[1]) * Pow(thin, P[3]) + P[12] * thin;
-        const double facing = Pow(match.plane.normal.dot(match.point.lever), 2) / match.point.lever.squaredNorm();
-        match.trust *= Pow(facing / (facing + P[9] * P[9] + 1e-12), 2);
-        match.trust *= Pow(std::min(1.0, match.plane.scans / P[11]), 2);
-        const double s2 = scale * scale + P[7] * match.plane.variance;
-        const double loss = Pow(s2 / (s2 + distance * distance), P[4]);
-        const double weight = match.trust * loss;
+        const double width = Square(scale) + 4 * match.plane.variance;
+        const double weight = match.trust * Square(width / (width + Square(distance)));
         const Vector12d row = pose.Jacobian(match.point, match.plane.normal);
+#pragma GCC unroll 12
         for (int column = 0; column < 12; ++column) {
             const double factor = weight * row[column];
-            for (int i = column / 4 * 4; i < 12; ++i) sums.hessian(i, column) += factor * row[i];
+            for (int i = column / 4 * 4; i < 12; i += 4) {
+                QuadAt(&sums.hessian(i, column)) += factor * QuadAt(&row[i]);
+            }
             sums.gradient[column] += factor * distance;
         }
         sums.weight += weight;
@@ -125,11 +141,13 @@ IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints
     IcpResult result;
     while (!result.converged && result.iterations < options.max_iterations) {
         ++result.iterations;
-        const double stale_after = std::max(P[5] * map.voxel_size(), 0.25 * scale);
-        Associate(keypoints, pose, stale_after, options.min_neighbours, P[8] * map.voxel_size(), searches, matches);
+        const double stale_after = std::max(kStaleAfter * map.voxel_size(), 0.25 * scale);
+        Associate(keypoints, pose, stale_after, options.min_neighbours,
+                  kMinWidth * map.voxel_size(), searches, matches);
         const double surface_variance = SurfaceVariance(matches);
-        const double narrowest = std::max(options.final_scale, P[6] * std::sqrt(surface_variance));
-        const NormalEquations data = Linearise(matches, pose, std::max(scale, narrowest), surface_variance);
+        const double narrowest = std::max(options.final_scale, 3 * std::sqrt(surface_variance));
+        const NormalEquations data =
+            Linearise(matches, pose, std::max(scale, narrowest), surface_variance);
         result.matches = data.matches;
         if (data.matches < kMinMatches || !(data.weight > 0)) break;
 

@@ -48,7 +48,8 @@ struct Candidates {
         int within = CountWithin(high), within_low = 0;
         for (int pass = 0; within > count; ++pass) {
             // On a surface the count grows in step with the squared distance: try that first.
-            const float share = pass < 4 ? (count - within_low + 0.5f) / (within - within_low + 1) : 0.5f;
+            const float share =
+                pass < 4 ? (count - within_low + 0.5f) / (within - within_low + 1) : 0.5f;
             float middle = low + share * (high - low);
             if (middle <= low || middle >= high) middle = 0.5f * (low + high);
             if (middle <= low || middle >= high) break;
@@ -127,7 +128,8 @@ CT_ICP_VECTORISED int Search(const VoxelMap& map, int count, int reach, const Ve
 NeighbourSearch::NeighbourSearch(const VoxelMap& map, int count, int reach)
     : map_(map), count_(count), reach_(reach) {
     if (count < 1 || count > kMostNeighbours || reach < 1 || reach > 4) {
-        throw std::invalid_argument("a search needs 1 to 128 neighbours and a reach of 1 to 4 voxels");
+        throw std::invalid_argument(
+            "a search needs 1 to 128 neighbours and a reach of 1 to 4 voxels");
     }
     const int side = 2 * reach + 1;
     visits_.resize(side * side * side);

@@ -9,15 +9,12 @@
 
 namespace ct_icp {
 
-extern double P[16];
-
 struct Plane {
     Vector3d query = Vector3d::Constant(1e30);  // where the keypoint was when this was fitted
     Vector3d anchor = Vector3d::Zero();
     Vector3d normal = Vector3d::Zero();
     double planarity = 0;  // the paper's a2D; 0 where there is no surface
     double variance = 0;   // of the neighbours along the normal
-    int scans = 0;  // that the neighbours come from
 
     bool exists() const { return planarity > 0; }
     double Distance(const Vector3d& point) const { return normal.dot(point - anchor); }
@@ -27,13 +24,13 @@ struct Plane {
 struct Patch {
     int members[kMostNeighbours];
     int count;
-    Vector3f mean, normal;
+    Vector3f normal;
     Vector3d sigma;  // standard deviations along the principal axes, the normal's first
 
     void Fit(const NeighbourSearch& search) {
         Vector3f sum = Vector3f::Zero();
         for (int i = 0; i < count; ++i) sum += search.Offset(members[i]);
-        mean = sum / static_cast<float>(count);
+        const Vector3f mean = sum / static_cast<float>(count);
         float xx = 0, xy = 0, xz = 0, yy = 0, yz = 0, zz = 0;
         for (int i = 0; i < count; ++i) {
             const Vector3f d = search.Offset(members[i]) - mean;
@@ -44,6 +41,25 @@ struct Patch {
         const Axes axes = PrincipalAxes(scatter / count);
         sigma = axes.sigma;
         normal = axes.normal.cast<float>();
+    }
+
+    // A mean that leans to the points nearest the query. The nearest alone is noisy, and the
+    // centroid sinks into curved surfaces.
+    Vector3f Anchor(const NeighbourSearch& search) const {
+        float nearest = 1e30f, farthest = 0;
+        for (int i = 0; i < count; ++i) {
+            nearest = std::min(nearest, search.SquaredDistance(members[i]));
+            farthest = std::max(farthest, search.SquaredDistance(members[i]));
+        }
+        const float width = 0.3f * (farthest - nearest) + 1e-12f;
+        Vector3f sum = Vector3f::Zero();
+        float total = 0;
+        for (int i = 0; i < count; ++i) {
+            const float closeness = width / (width + search.SquaredDistance(members[i]) - nearest);
+            sum += closeness * closeness * search.Offset(members[i]);
+            total += closeness * closeness;
+        }
+        return sum / total;
     }
 };
 
@@ -64,34 +80,16 @@ inline Plane FitPlane(NeighbourSearch& search, const Vector3d& query, const Vect
     const int found = std::exchange(patch.count, 0);
     for (int i = 0; i < found; ++i) {
         patch.members[patch.count] = i;
-        patch.count += search.ViewOf(i).Along(front) > -P[10];
+        patch.count += search.ViewOf(i).Along(front) > -0.1f;
     }
     if (patch.count < min_neighbours) return plane;
     if (patch.count < found) patch.Fit(search);
 
     const Vector3d& sigma = patch.sigma;
     if (!(sigma[1] > min_width)) return plane;
-    float nearest = 1e30f, farthest = 0;
-    uint64_t scans = 0;
-    for (int j = 0; j < patch.count; ++j) {
-        const int i = patch.members[j];
-        scans |= uint64_t{1} << search.ViewOf(i).scan % 64;
-        nearest = std::min(nearest, search.SquaredDistance(i));
-        farthest = std::max(farthest, search.SquaredDistance(i));
-    }
-    Vector3f anchor = Vector3f::Zero();
-    float total = 0;
-    const float width = P[0] * (farthest - nearest) + 1e-12f;
-    for (int j = 0; j < patch.count; ++j) {
-        const int i = patch.members[j];
-        const float closeness = width / (width + search.SquaredDistance(i) - nearest);
-        anchor += closeness * closeness * search.Offset(i);
-        total += closeness * closeness;
-    }
-    plane.anchor = query + (anchor / total).cast<double>();
+    plane.anchor = query + patch.Anchor(search).cast<double>();
     plane.normal = patch.normal.cast<double>();
     plane.planarity = (sigma[1] - std::max(sigma[0], min_width)) / sigma[2];
-    plane.scans = __builtin_popcountll(scans);
     plane.variance = sigma[0] * sigma[0];
     return plane;
 }

@@ -1,4 +1,4 @@
-// Eight-wide vectors that the compiler maps to whatever the processor has.
+// Vectors of 256 bits that the compiler maps to whatever the processor has.
 #pragma once
 
 #include <cstdint>
@@ -17,7 +17,10 @@ namespace ct_icp {
 constexpr int kLanes = 8;
 typedef float Floats __attribute__((vector_size(4 * kLanes), aligned(4), may_alias));
 typedef int32_t Ints __attribute__((vector_size(4 * kLanes), aligned(4), may_alias));
+typedef double Quad __attribute__((vector_size(32), aligned(8), may_alias));
 
+inline const Quad& QuadAt(const double* at) { return *reinterpret_cast<const Quad*>(at); }
+inline Quad& QuadAt(double* at) { return *reinterpret_cast<Quad*>(at); }
 inline const Floats& LanesAt(const float* at) { return *reinterpret_cast<const Floats*>(at); }
 inline Floats& LanesAt(float* at) { return *reinterpret_cast<Floats*>(at); }
 

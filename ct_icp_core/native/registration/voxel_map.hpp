@@ -8,14 +8,13 @@
 
 namespace ct_icp {
 
-// How a map point was seen.
+// The direction from a map point to the sensor that saw it, in 127ths.
 struct alignas(4) View {
-    int8_t x, y, z;  // the direction to the sensor, in 127ths
-    uint8_t scan;    // counts up, and wraps
+    int8_t x, y, z;
 
-    static View Towards(const Vector3f& sensor, uint8_t scan) {
+    static View Towards(const Vector3f& sensor) {
         const Eigen::Matrix<int8_t, 3, 1> unit = (127 * sensor.normalized()).cast<int8_t>();
-        return {unit.x(), unit.y(), unit.z(), scan};
+        return {unit.x(), unit.y(), unit.z()};
     }
     float Along(const Vector3f& unit) const { return unit.dot(Vector3f(x, y, z)) / 127; }
 };

@@ -56,7 +56,9 @@ private:
         uint32_t index = kAbsent;
     };
 
-    size_t Home(uint64_t key) const { return ((key ^ key >> 29) * 0x9E3779B97F4A7C15u) >> (64 - bits_); }
+    size_t Home(uint64_t key) const {
+        return ((key ^ key >> 29) * 0x9E3779B97F4A7C15u) >> (64 - bits_);
+    }
 
     size_t Probe(uint64_t key) const {
         size_t at = Home(key);
