@@ -31,7 +31,7 @@ class Frame:
 
     def sample(self, voxel: float, most: int) -> "Frame":
         keep = native.grid_sample(self.points, voxel)[:most]
-        return Frame(self.points[keep], self.alphas[keep], self.begin_time, self.end_time)
+        return Frame(self.points.take(keep, 0), self.alphas[keep], self.begin_time, self.end_time)
 
     def head(self, count: int) -> "Frame":
         return Frame(self.points[:count], self.alphas[:count], self.begin_time, self.end_time)
@@ -59,9 +59,9 @@ def make_frame(points: ArrayLike, times: ArrayLike, config: Config, scale: float
         begin, end = _time_span(xyz, seconds)
         keep = keep[np.isfinite(seconds[keep])]
     if not end - begin >= _SHORTEST_SWEEP:
-        return Frame(xyz[keep], np.ones(len(keep), np.float32), end, end)
+        return Frame(xyz.take(keep, 0), np.ones(len(keep), np.float32), end, end)
     alphas = (seconds[keep] - begin) / (end - begin)
-    return Frame(xyz[keep], alphas.astype(np.float32), begin, end)
+    return Frame(xyz.take(keep, 0), alphas.astype(np.float32), begin, end)
 
 
 def _checked(points: ArrayLike, times: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -16,6 +16,8 @@ from ct_icp_core.odometry.motion import Guess, Motion, twist_between
 _STEPS = [(0.0, 0.0), (2.0, 0.0), (-2.0, 0.0), (0.0, 2.0), (0.0, -2.0)]
 # With a smaller share of its keypoints near the map, a scan looks another way than the first.
 _LEAST_OVERLAP = 0.15
+# A worse fit is chance, and rest is the safer guess.
+_LEAST_INLIERS = 0.2
 
 
 def first_twist(
@@ -35,4 +37,6 @@ def first_twist(
     icp = outcome.fit.icp
     if not outcome.fit.solved or icp.matches < _LEAST_OVERLAP * len(outcome.keypoints):
         return None
+    if icp.inliers < _LEAST_INLIERS * icp.matches:
+        return np.zeros(6)
     return twist_between(start.pose, icp.end, seconds)

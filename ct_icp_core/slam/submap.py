@@ -58,7 +58,7 @@ def merge_scans(keyframes: Sequence[Keyframe], frame: np.ndarray, voxel: float) 
     scans = [scan for scan in scans if scan.status is Status.TRACKING] or scans
     frame_from_odom = inverse(frame)
     points = np.concatenate([native.transform(frame_from_odom @ s.end, s.points) for s in scans])
-    return points[native.grid_sample(points, voxel)]
+    return points.take(native.grid_sample(points, voxel), 0)
 
 
 def build_submap(

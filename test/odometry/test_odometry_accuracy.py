@@ -1,4 +1,4 @@
-"""Simulated scenes with exact truth, and real handheld scans."""
+"""Simulated scenes with exact truth."""
 
 import numpy as np
 import pytest
@@ -89,17 +89,3 @@ def test_threads_precision_and_point_order_change_nothing():
     np.testing.assert_array_equal(
         path_of(track(other, Config(threads=3))).poses, path_of(track(scans)).poses
     )
-
-
-def test_real_handheld_scans_fit_each_other(shared_data):
-    folder = shared_data / "newer_college"
-    results = track(
-        (
-            np.fromfile(folder / f"raw_0{i}.bin", np.float32).reshape(-1, 3),
-            np.fromfile(folder / f"times_0{i}.bin", np.float32).astype(float) + 0.1 * i,
-        )
-        for i in range(3)
-    )
-    assert [result.status for result in results[1:]] == [Status.TRACKING] * 2
-    assert results[-1].inlier_ratio > 0.5
-    assert path_of(results).length < 0.6

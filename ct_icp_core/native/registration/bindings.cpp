@@ -28,16 +28,23 @@ std::vector<TimedPoint> Timed(RowsIn<float> points, AlphasIn alphas) {
     return timed;
 }
 
-py::array_t<uint32_t> Sample(py::array_t<float, py::array::c_style | py::array::forcecast> points,
-                             float voxel_size, float min_range, float max_range) {
+using PackedRows = py::array_t<float, py::array::c_style | py::array::forcecast>;
+
+const Vector3f* Packed(const PackedRows& points) {
     if (points.ndim() != 2 || points.shape(1) != 3) throw std::invalid_argument("need (N, 3)");
+    return reinterpret_cast<const Vector3f*>(points.data());
+}
+
+py::array_t<py::ssize_t> Sample(const PackedRows& points, float voxel_size, float min_range,
+                                float max_range) {
     std::vector<uint32_t> indices;
     {
         const py::gil_scoped_release released;
-        indices = GridSample(reinterpret_cast<const Vector3f*>(points.data()), points.shape(0),
-                             voxel_size, min_range, max_range);
+        indices = GridSample(Packed(points), points.shape(0), voxel_size, min_range, max_range);
     }
-    return py::array_t<uint32_t>(indices.size(), indices.data());
+    py::array_t<py::ssize_t> result(indices.size());
+    std::copy(indices.begin(), indices.end(), result.mutable_data());
+    return result;
 }
 
 Rows<float> Deskew(RowsIn<float> points, AlphasIn alphas, const Matrix4d& begin,
@@ -81,12 +88,8 @@ void BindMap(py::module_& module) {
         .def(py::init<double, int, double>(), "voxel_size"_a, "capacity"_a, "spacing"_a)
         .def(
             "insert",
-            [](VoxelMap& map, RowsIn<float> points, const Matrix4d& map_from_sensor) {
-                const Eigen::Isometry3d pose(map_from_sensor);
-                for (Eigen::Index i = 0; i < points.rows(); ++i) {
-                    const Vector3d lever = pose.linear() * points.row(i).cast<double>().transpose();
-                    map.Insert(pose.translation() + lever, View::Towards(-lever.cast<float>()));
-                }
+            [](VoxelMap& map, const PackedRows& points, const Matrix4d& map_from_sensor) {
+                map.Insert(Packed(points), points.shape(0), Eigen::Isometry3d(map_from_sensor));
             },
             "points"_a, "map_from_sensor"_a, Released())
         .def("absorb", &VoxelMap::Absorb, "other"_a, Released())

@@ -71,6 +71,12 @@ private:
     bool Turns() const { return angle_ > 1e-9; }
 
     static std::complex<double> Chord(double angle) {
+        const double a = angle * angle;
+        if (a < 0.04) {  // the series, good to 1e-13
+            return {
+                -a * (1. / 2 - a * (1. / 24 - a * (1. / 720 - a * (1. / 40320)))),
+                angle * (1 - a * (1. / 6 - a * (1. / 120 - a * (1. / 5040 - a * (1. / 362880)))))};
+        }
         const double sine = std::sin(0.5 * angle), cosine = std::cos(0.5 * angle);
         return {-2 * sine * sine, 2 * sine * cosine};
     }

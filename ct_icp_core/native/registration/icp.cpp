@@ -11,6 +11,7 @@ namespace ct_icp {
 namespace {
 
 constexpr int kMinMatches = 20;
+constexpr size_t kFewestKeypoints = 800;
 constexpr int kStepsPerScale = 4;
 constexpr double kDamping = 1e-7;      // keeps a state that nothing constrains where it is
 constexpr double kStaleAfter = 0.05;   // voxels that a keypoint moves before its plane is refitted
@@ -34,13 +35,14 @@ struct NormalEquations {
     int matches = 0;
 };
 
-// Places every keypoint. A plane is fitted again only once its keypoint has moved.
+// Places the first `matches.size()` keypoints. A plane is fitted again only once its keypoint has
+// moved.
 void Associate(const std::vector<TimedPoint>& keypoints, const ElasticPose& pose,
                double stale_after, int min_neighbours, double min_width,
                std::vector<NeighbourSearch>& searches, std::vector<Match>& matches) {
     const auto work = [&](size_t part) {
-        const size_t last = keypoints.size() * (part + 1) / searches.size();
-        for (size_t i = keypoints.size() * part / searches.size(); i < last; ++i) {
+        const size_t last = matches.size() * (part + 1) / searches.size();
+        for (size_t i = matches.size() * part / searches.size(); i < last; ++i) {
             Match& match = matches[i];
             match.point = pose.Place(keypoints[i]);
             if ((match.point.world - match.plane.query).squaredNorm() > stale_after * stale_after) {
@@ -133,19 +135,24 @@ IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints
                    const Priors& priors, const IcpOptions& options) {
     std::vector<NeighbourSearch> searches(std::max(options.threads, 1),
                                           {map, options.neighbours, options.reach});
-    std::vector<Match> matches(keypoints.size());
+    // Any prefix of the keypoints is a fair sample, and a third of them will do until the end.
+    std::vector<Match> matches;
+    matches.reserve(keypoints.size());
+    matches.resize(std::max(keypoints.size() / 3, std::min(keypoints.size(), kFewestKeypoints)));
+    double narrowest = options.final_scale;
     const double range = MeanRange(keypoints);
     double scale = std::max(options.initial_scale, options.final_scale);
     int steps_at_scale = 0;
 
     IcpResult result;
     while (!result.converged && result.iterations < options.max_iterations) {
-        ++result.iterations;
+        const bool last_step = ++result.iterations == options.max_iterations;
+        if (scale <= narrowest || last_step) matches.resize(keypoints.size());
         const double stale_after = std::max(kStaleAfter * map.voxel_size(), 0.25 * scale);
         Associate(keypoints, pose, stale_after, options.min_neighbours,
                   kMinWidth * map.voxel_size(), searches, matches);
         const double surface_variance = SurfaceVariance(matches);
-        const double narrowest = std::max(options.final_scale, 3 * std::sqrt(surface_variance));
+        narrowest = std::max(options.final_scale, 3 * std::sqrt(surface_variance));
         const NormalEquations data =
             Linearise(matches, pose, std::max(scale, narrowest), surface_variance);
         result.matches = data.matches;
@@ -167,7 +174,8 @@ IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints
         const double moved = std::max(step.segment<3>(0).norm(), step.segment<3>(6).norm());
         const double turned = std::max(step.segment<3>(3).norm(), step.segment<3>(9).norm());
         if (scale <= narrowest) {
-            result.converged = moved < options.stop_translation && turned < options.stop_rotation;
+            result.converged = matches.size() == keypoints.size() &&
+                               moved < options.stop_translation && turned < options.stop_rotation;
         } else if (moved + range * turned < 0.15 * scale || ++steps_at_scale == kStepsPerScale) {
             scale *= 0.5;
             steps_at_scale = 0;

@@ -10,14 +10,35 @@
 namespace ct_icp {
 namespace {
 
-uint64_t Scramble(uint64_t bits) {
-    bits = (bits ^ bits >> 32) * 0xD6E8FEB86659FD93u;
-    return bits ^ bits >> 32;
+constexpr size_t kBatch = 128;
+constexpr uint64_t kNoKey = ~uint64_t{0};
+
+uint32_t Scramble(uint32_t bits) {
+    bits *= 0x9E3779B1u;
+    return bits ^ bits >> 15;
 }
 
-uint32_t Lot(const Vector3f& point, uint64_t salt) {
-    const uint64_t xy = uint64_t{BitsOf(point.x())} << 32 | BitsOf(point.y());
-    return static_cast<uint32_t>(Scramble(Scramble(xy + salt) + BitsOf(point.z())));
+uint32_t Lot(float x, float y, float z, uint32_t salt) {
+    return Scramble(Scramble(Scramble(Scramble(BitsOf(x) + salt) + BitsOf(y)) + BitsOf(z)));
+}
+
+// The arithmetic for a batch of points, free of branches so that it runs on whole vectors.
+struct Batch {
+    int x[kBatch], y[kBatch], z[kBatch], wanted[kBatch];
+    uint32_t lot[kBatch];
+};
+
+CT_ICP_VECTORISED void Classify(const float* xyz, size_t count, float per_metre, float nearest,
+                                float farthest, Batch& __restrict batch) {
+    for (size_t i = 0; i < count; ++i) {
+        const float x = xyz[3 * i], y = xyz[3 * i + 1], z = xyz[3 * i + 2];
+        const float squared = x * x + y * y + z * z;
+        const int wanted = (squared >= nearest * nearest) & (squared <= farthest * farthest);
+        const auto voxel = [&](float v) { return RoundDown(ZeroUnless(wanted, v * per_metre)); };
+        batch.wanted[i] = wanted;
+        batch.x[i] = voxel(x), batch.y[i] = voxel(y), batch.z[i] = voxel(z);
+        batch.lot[i] = Lot(x, y, z, 0);
+    }
 }
 
 // A ticket holds a lot in its high half and the point's index in its low half.
@@ -41,21 +62,36 @@ std::vector<uint32_t> GridSample(const Vector3f* points, size_t count, float vox
                                  float min_range, float max_range) {
     if (!(voxel_size > 0)) throw std::invalid_argument("the voxel size must be positive");
     const float farthest = std::min(max_range, 1e6f * voxel_size), per_metre = 1 / voxel_size;
-    VoxelTable table(std::min<size_t>(count, 1 << 14));
+    VoxelTable table(std::max(std::min<size_t>(count, 1 << 14), count / 4));
     std::vector<uint64_t> winners;
-    for (size_t i = 0; i < count; ++i) {
-        const float squared = points[i].squaredNorm();
-        if (!(squared >= min_range * min_range && squared <= farthest * farthest)) continue;
-        const uint64_t ticket = Ticket(Lot(points[i], 0), i);
-        const uint32_t slot = table.FindOrAdd(KeyOf(VoxelOf<float>(points[i] * per_metre)),
-                                              static_cast<uint32_t>(winners.size()));
-        if (slot == winners.size()) winners.push_back(ticket);
-        winners[slot] = std::min(winners[slot], ticket);
+    winners.reserve(std::min<size_t>(count, 1 << 15));
+    Batch batch;
+    for (size_t first = 0; first < count; first += kBatch) {
+        const size_t size = std::min(kBatch, count - first);
+        Classify(points[first].data(), size, per_metre, min_range, farthest, batch);
+        // Successive points of a ring often share a voxel: each such run is looked up once.
+        uint64_t keys[kBatch + 1], tickets[kBatch + 1], key = kNoKey, ticket = 0;
+        size_t runs = 0;
+        for (size_t i = 0; i < size; ++i) {
+            if (!batch.wanted[i]) continue;
+            const uint64_t next = KeyOf({batch.x[i], batch.y[i], batch.z[i]});
+            const uint64_t fresh = next != key;
+            runs += fresh;
+            keys[runs] = key = next;
+            tickets[runs] = ticket = std::min(ticket | -fresh, Ticket(batch.lot[i], first + i));
+        }
+        for (size_t run = 1; run <= runs; ++run) table.Prefetch(keys[run]);
+        for (size_t run = 1; run <= runs; ++run) {
+            const uint32_t slot = table.FindOrAdd(keys[run], static_cast<uint32_t>(winners.size()));
+            if (slot == winners.size()) winners.push_back(tickets[run]);
+            winners[slot] = std::min(winners[slot], tickets[run]);
+        }
     }
     // Winners of crowded voxels hold low lots, so the order is drawn afresh.
     for (uint64_t& ticket : winners) {
         const auto index = static_cast<uint32_t>(ticket);
-        ticket = Ticket(Lot(points[index], BitsOf(voxel_size)), index);
+        const Vector3f& point = points[index];
+        ticket = Ticket(Lot(point.x(), point.y(), point.z(), BitsOf(voxel_size)), index);
     }
     SortByLot(winners);
     return {winners.begin(), winners.end()};

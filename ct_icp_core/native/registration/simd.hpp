@@ -34,4 +34,11 @@ inline uint32_t BitsOf(float value) {
     return bits;
 }
 
+// A choice made on the bits, which compilers vectorise where they would not a conditional.
+inline float ZeroUnless(int keep, float value) {
+    const uint32_t bits = BitsOf(value) & -static_cast<uint32_t>(keep);
+    std::memcpy(&value, &bits, sizeof value);
+    return value;
+}
+
 }  // namespace ct_icp

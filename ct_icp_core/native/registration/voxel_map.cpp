@@ -30,9 +30,36 @@ VoxelMap::VoxelMap(double voxel_size, int capacity, double spacing)
     }
 }
 
-void VoxelMap::Insert(const Vector3d& point, View view) {
-    if (!Covers(point)) return;
-    const Voxel voxel = VoxelAt(point);
+void VoxelMap::Insert(const Vector3f* points, size_t count,
+                      const Eigen::Isometry3d& map_from_sensor) {
+    // In batches, so that the memory of many points is fetched at once.
+    constexpr size_t kBatch = 32;
+    struct {
+        Vector3d point, lever;
+        Voxel voxel;
+        size_t index;
+    } batch[kBatch];
+    for (size_t next = 0; next < count;) {
+        size_t size = 0;
+        for (; size < kBatch && next < count; ++next) {
+            auto& item = batch[size];
+            item.lever = map_from_sensor.linear() * points[next].cast<double>();
+            item.point = map_from_sensor.translation() + item.lever;
+            if (!Covers(item.point)) continue;
+            Announce(item.voxel = VoxelAt(item.point));
+            ++size;
+        }
+        for (size_t i = 0; i < size; ++i) {
+            const size_t index = batch[i].index = Open(batch[i].voxel);
+            if (counts_[index] < capacity_) Prefetch(BlockAt(index));
+        }
+        for (size_t i = 0; i < size; ++i) {
+            Add(batch[i].index, batch[i].point, View::Towards(-batch[i].lever.cast<float>()));
+        }
+    }
+}
+
+size_t VoxelMap::Open(const Voxel& voxel) {
     const size_t index = table_.FindOrAdd(KeyOf(voxel), static_cast<uint32_t>(voxels_.size()));
     if (index == voxels_.size()) {
         voxels_.push_back(voxel);
@@ -40,8 +67,12 @@ void VoxelMap::Insert(const Vector3d& point, View view) {
         views_.resize(views_.size() + stride_);
         coordinates_.resize(coordinates_.size() + 3 * stride_, kNowhere);
     }
+    return index;
+}
+
+void VoxelMap::Add(size_t index, const Vector3d& point, View view) {
     if (counts_[index] == capacity_) return;
-    const Vector3f local = (point - Corner(voxel)).cast<float>();
+    const Vector3f local = (point - Corner(VoxelAt(point))).cast<float>();
     if (Crowded(BlockAt(index), local, squared_spacing_)) return;
     views_[index * stride_ + counts_[index]] = view;
     float* slot = &coordinates_[index * 3 * stride_ + counts_[index]++];
@@ -55,7 +86,8 @@ void VoxelMap::Absorb(const VoxelMap& other) {
             if (i >= other.counts_[index]) continue;
             const Block block = other.BlockAt(index);
             const Vector3d local(block.x[i], block.y[i], block.z[i]);
-            Insert(other.Corner(other.voxels_[index]) + local, block.views[i]);
+            const Vector3d point = other.Corner(other.voxels_[index]) + local;
+            if (Covers(point)) Add(Open(VoxelAt(point)), point, block.views[i]);
         }
     }
 }

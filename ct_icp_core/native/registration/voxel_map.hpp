@@ -33,8 +33,8 @@ public:
 
     VoxelMap(double voxel_size, int capacity, double spacing);
 
-    // Adds the point unless its voxel is full or holds another within the spacing.
-    void Insert(const Vector3d& point, View view);
+    // Adds each point unless its voxel is full or holds another within the spacing.
+    void Insert(const Vector3f* points, size_t count, const Eigen::Isometry3d& map_from_sensor);
     // Adds another map's points, such as one of another resolution.
     void Absorb(const VoxelMap& other);
     // Drops the voxels whose centre is farther than `radius` from `centre`.
@@ -47,16 +47,14 @@ public:
         const uint32_t index = table_.Find(KeyOf(voxel));
         if (index == VoxelTable::kAbsent) return {};
         const Block block = BlockAt(index);
-        for (int i = 0; i < 3 * stride_; i += 16) __builtin_prefetch(block.x + i);
-        __builtin_prefetch(block.views);
-        __builtin_prefetch(block.views + stride_ - 1);
+        Prefetch(block);
         return block;
     }
     // False for NaN, and for coordinates that no voxel can be numbered for.
     bool Covers(const Vector3d& point) const {
         return (point.array().abs() < 1e9 * voxel_size_).all();
     }
-    Voxel VoxelAt(const Vector3d& point) const { return VoxelOf<double>(point / voxel_size_); }
+    Voxel VoxelAt(const Vector3d& point) const { return VoxelOf(point / voxel_size_); }
     Vector3d Corner(const Voxel& voxel) const { return voxel.cast<double>() * voxel_size_; }
 
     double voxel_size() const { return voxel_size_; }
@@ -64,6 +62,15 @@ public:
     size_t voxel_count() const { return voxels_.size(); }
 
 private:
+    // The index of a voxel, which is created if need be.
+    size_t Open(const Voxel& voxel);
+    void Add(size_t index, const Vector3d& point, View view);
+
+    void Prefetch(const Block& block) const {
+        for (int i = 0; i < 3 * stride_; i += 16) __builtin_prefetch(block.x + i);
+        __builtin_prefetch(block.views);
+        __builtin_prefetch(block.views + stride_ - 1);
+    }
     Block BlockAt(size_t index) const {
         const float* x = &coordinates_[index * 3 * stride_];
         return {x, x + stride_, x + 2 * stride_, &views_[index * stride_], counts_[index]};

@@ -9,11 +9,15 @@ namespace ct_icp {
 
 using Voxel = Eigen::Vector3i;
 
-// Rounds down. The coordinates, in voxels, must fit an int.
+// The value must fit an int.
 template <typename Scalar>
-inline Voxel VoxelOf(const Eigen::Matrix<Scalar, 3, 1>& scaled) {
-    const auto down = [](Scalar v) { return static_cast<int>(v) - (v < static_cast<int>(v)); };
-    return {down(scaled.x()), down(scaled.y()), down(scaled.z())};
+inline int RoundDown(Scalar value) {
+    const int truncated = static_cast<int>(value);
+    return truncated - (value < static_cast<Scalar>(truncated));
+}
+
+inline Voxel VoxelOf(const Eigen::Vector3d& scaled) {
+    return {RoundDown(scaled.x()), RoundDown(scaled.y()), RoundDown(scaled.z())};
 }
 
 // 21 bits an axis. Keys repeat every 2 million voxels, far more than any one map spans.
