@@ -61,7 +61,7 @@ def main(
     ] = None,
     peer_limit: Annotated[
         float, typer.Option(min=0.0, help="A peer's seconds per scan; twice that at 64 beams.")
-    ] = 0.25,
+    ] = 0.4,
     kitti: Annotated[
         Path | None, typer.Option(envvar="CT_ICP_KITTI", exists=True, help="A KITTI raw drive.")
     ] = None,

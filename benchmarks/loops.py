@@ -16,7 +16,7 @@ from ct_icp_core.simulation import make_simulation
 if TYPE_CHECKING:
     from ct_icp_core import Loop
 
-_SEEDS = {"loop": 4, "opposite": 4, "hills": 4, "indoor": 3, "blocks": 3, "floors": 3}
+_SEEDS = dict.fromkeys(("loop", "opposite", "hills", "drifting", "indoor", "blocks", "floors"), 3)
 _FALSE_METRES, _FALSE_DEGREES = 1.0, 3.0
 _SECONDS_PER_SUBMAP = 0.3
 

@@ -1,4 +1,4 @@
-"""Settings of the odometry. Lengths marked "scaled" shrink with the scene when `auto_scale` is on."""
+"""Settings of the odometry. Lengths marked "scaled" follow the scene under `auto_scale`."""
 
 from typing import Literal
 

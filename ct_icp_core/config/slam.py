@@ -22,7 +22,7 @@ class SlamSettings(Settings):
         True, "Also refine from the path's own estimate, which finds loops of little drift."
     )
     min_loop_overlap: float = setting(
-        0.4, "The share of surfaces that must coincide, along the worst direction.", gt=0, le=1
+        0.7, "The share of surfaces that must coincide, along the worst direction.", gt=0, le=1
     )
     max_drift: float = setting(
         2.0, "The drift that a loop may correct, per distance; half of it upwards.", "%", gt=0

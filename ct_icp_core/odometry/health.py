@@ -14,6 +14,8 @@ _DEGENERATE_BELOW = 0.01
 # Residuals share the map's errors, so N of them are worth far fewer independent ones.
 _VARIANCE_INFLATION = 25.0
 _UNKNOWN_VARIANCE = 100.0
+_AS_USUAL = 0.9
+_SETTLED_SCANS = 10
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,7 @@ class Health:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._usual_support = 0.0
+        self._recorded = 0
 
     def fault(self, fit: Fit) -> str:
         """Why the fit fails, or nothing if it passes."""
@@ -86,5 +89,10 @@ class Health:
             return "far less of the scan fits the map than before"
         return ""
 
+    def reassures(self, fit: Fit) -> bool:
+        """Whether the fit is so much like recent ones that no other guess is worth trying."""
+        return self._recorded > _SETTLED_SCANS and fit.support > _AS_USUAL * self._usual_support
+
     def record(self, fit: Fit) -> None:
+        self._recorded += 1
         self._usual_support += 0.2 * (fit.support - self._usual_support)

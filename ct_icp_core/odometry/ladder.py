@@ -47,7 +47,7 @@ def climb(
     config: Config,
     at_least: int = 1,
 ) -> Outcome:
-    """Try the rungs in turn until the best fit so far passes, and finish that one on all keypoints."""
+    """Try the rungs in turn until the best fit so far passes, then finish it on all keypoints."""
     if local_map.looks_closer:
         keypoints = frame.sample(config.frame_voxel * local_map.scale, 3 * config.max_keypoints)
     else:
@@ -56,7 +56,7 @@ def climb(
     best = attempt(first, keypoints, local_map, config)
     winner, fits = first, [best]
     for rung in rungs[1:]:
-        if len(fits) >= at_least and not health.fault(best):
+        if (len(fits) >= at_least or health.reassures(best)) and not health.fault(best):
             break
         fits.append(attempt(rung, keypoints.head(_SCOUTS), local_map, config))
         margin = _margin(fits[-1], first.guess) if rung.wide and not first.wide else _BETTER

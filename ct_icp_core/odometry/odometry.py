@@ -155,7 +155,7 @@ class Odometry:
         )
 
     def _rungs(self, frame: Frame, period: float) -> tuple[list[Rung], int]:
-        """The attempts to make, and how many of them to make even if the first one passes."""
+        """The attempts to make, and how many are due even if the first one only just passes."""
         twist = self._motion.twist
         twists = [twist, _AT_REST]
         if self.config.initial_guess == "no_motion":

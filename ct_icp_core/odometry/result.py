@@ -10,7 +10,7 @@ from ct_icp_core.geometry import interpolate
 
 class Status(str, Enum):
     STARTING = "starting"
-    """The first scan, or the first turn of a sensor that sends parts. Its motion is not known yet."""
+    """The first scan (or turn, from a sensor that sends parts). Its motion is not known yet."""
     TRACKING = "tracking"
     POOR = "poor"
     """Every attempt failed its checks. The pose is the best of them."""

@@ -26,6 +26,8 @@ class Lidar:
     """The standard deviation of a range, in metres."""
     dropout: float = 0.01
     """The share of returns that are lost."""
+    miscalibration: float = 0.0
+    """Degrees by which every beam points higher than the sensor reports. It causes drift."""
 
     def __post_init__(self) -> None:
         for name, (least, most) in _LIMITS.items():
@@ -36,10 +38,11 @@ class Lidar:
         """Seconds from the start of a turn to each firing."""
         return np.arange(self.columns) * PERIOD / self.columns
 
-    def directions(self) -> np.ndarray:
+    def directions(self, *, reported: bool = False) -> np.ndarray:
         """(columns, beams, 3) unit vectors. The head starts at the back and turns clockwise."""
         azimuth = np.pi * (1 - 2 * self.offsets() / PERIOD)[:, None]
-        elevation = np.radians(np.linspace(*self.elevations, self.beams))
+        error = 0.0 if reported else self.miscalibration
+        elevation = np.radians(np.linspace(*self.elevations, self.beams) + error)
         x, y = np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth)
         return np.stack(np.broadcast_arrays(x, y, np.sin(elevation)), axis=-1).astype(np.float32)
 

@@ -41,9 +41,8 @@ def _either_hand(rng: Generator, waypoints: list[tuple[float, float]]) -> Route:
     return Route(np.array(waypoints) * (1, rng.choice([1, -1])))
 
 
-def _circuit(rng: Generator) -> Route:
+def _circuit(rng: Generator, length: float = 115.0, width: float = 75.0) -> Route:
     """Once round an uneven block, then along most of the first side again."""
-    length, width = 115.0, 75.0
     far = np.array([(length, width), (0.0, width)]) + rng.uniform(-9.0, 9.0, (2, 2))
     return _either_hand(rng, [(15, 0), (length, 0), *far, (0, 0), (length - 10, 0)])
 
@@ -77,10 +76,19 @@ def opposite(rng: Generator) -> Stage:
     return _streets(rng, _either_hand(rng, [(0, 0), *block, (0, 0)]))
 
 
+def _hills(rng: Generator, route: Route, lidar: Lidar) -> Stage:
+    stage = _streets(rng, route, slope=0.1, built_up=0.45)
+    return replace(stage, platform=replace(CAR, tilt=(6.0, 15.0)), lidar=lidar)
+
+
 def hills(rng: Generator) -> Stage:
     """A hilly village, a tilted 16-beam sensor, and a revisit."""
-    stage = _streets(rng, _circuit(rng), slope=0.1, built_up=0.45)
-    return replace(stage, platform=replace(CAR, tilt=(6.0, 15.0)), lidar=_SIXTEEN_BEAMS)
+    return _hills(rng, _circuit(rng), _SIXTEEN_BEAMS)
+
+
+def drifting(rng: Generator) -> Stage:
+    """A wider round of the hills with a miscalibrated sensor, so that odometry drifts."""
+    return _hills(rng, _circuit(rng, 135.0, 110.0), replace(_SIXTEEN_BEAMS, miscalibration=0.2))
 
 
 def indoor(rng: Generator) -> Stage:
@@ -162,7 +170,7 @@ def city(rng: Generator, seconds: float) -> Stage:
 SCENES: dict[str, Callable[..., Stage]] = {
     scene.__name__: scene
     for scene in (
-        *(demo, town, loop, opposite, hills, indoor, blocks, floors, city),
+        *(demo, town, loop, opposite, hills, drifting, indoor, blocks, floors, city),
         *(tunnel, handheld, two_wheeler, highway, parked),
     )
 }

@@ -37,6 +37,7 @@ class Simulation:
         """world_from_sensor at 200 Hz. Every ray leaves from exactly `truth.at(its time)`."""
         self._seed = seed
         self._directions = stage.lidar.directions()
+        self._reported = stage.lidar.directions(reported=True)
         rng = np.random.default_rng([seed, _TRAFFIC])
         road = stage.route.extended()
         self._traffic = Traffic(road, stage.terrain, stage.lanes, stage.traffic, rng)
@@ -70,7 +71,7 @@ class Simulation:
         ranges += lidar.noise * rng.standard_normal(ranges.shape, np.float32)
         lost = rng.random(ranges.shape, np.float32) < lidar.dropout
         ranges[lost | (ranges < MIN_RANGE) | (ranges > MAX_RANGE)] = np.nan
-        return Sweep(times, self._directions * ranges[..., None])
+        return Sweep(times, self._reported * ranges[..., None])
 
     def write_bag(
         self,

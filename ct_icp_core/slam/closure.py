@@ -17,7 +17,7 @@ from ct_icp_core.slam.submap import Submap
 # Bounds the work per submap.
 _MOST_VERIFIED = 3
 # A fit far from the path's own estimate must overlap this much better than a near one.
-_CLEARLY_BETTER = 1.15
+_CLEARLY_BETTER = 1.1
 _LEAST_COVARIANCE = np.diag(np.repeat([1e-3, 1e-5], 3) ** 2)
 
 

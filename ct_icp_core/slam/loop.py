@@ -16,7 +16,7 @@ class Loop:
     inliers: int
     """Image features that agree with the 2D fit."""
     overlap: float
-    """The share of the upright structure that coincides after 3D refinement."""
+    """The share of surfaces that coincide after 3D refinement, along the worst direction."""
     rmse: float
     """Point-to-plane residual after refinement, in metres."""
     correction: float

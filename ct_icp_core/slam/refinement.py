@@ -14,6 +14,7 @@ from ct_icp_core.slam.surfels import Surfels
 # Coarse to fine: the gate and the loss's width in surfel voxels, the surfels used, the iterations.
 _STAGES = ((3.0, 2.0, 1000, 12), (1.2, 0.4, 1500, 8), (0.8, 0.1, 4000, 8))
 _INLIER_VOXELS = 0.15
+_OCCUPIED_VOXELS = 0.4
 _SAME_NORMAL = np.cos(radians(30.0))
 _FEWEST_SURFELS = 100
 # The share of the inliers' normals that the weakest direction needs. A bare corridor has less.
@@ -53,7 +54,12 @@ def align(earlier: Submap, later: Submap, guess: np.ndarray) -> Alignment | None
 
     earlier_path = transform_points(inverse(pose), earlier.positions)
     shared = _near(_near(source, earlier_path, 0.6 * reach), later.positions, 0.6 * reach)
-    return _assess(source, shared, target, pose, voxel)
+    target = target.moved(inverse(pose))
+    if not _holds(_coinciding(shared, target, voxel)[0]):
+        return None
+    inliers, rmse = _coinciding(source, target, voxel)
+    overlap = _overlap(shared.moved(pose), earlier.points, voxel)
+    return Alignment(pose, overlap, rmse, _covariance(inliers, rmse, voxel))
 
 
 def _near(surfels: Surfels, path: np.ndarray, radius: float) -> Surfels:
@@ -88,36 +94,36 @@ def _icp(source: np.ndarray, target: Surfels, pose: np.ndarray, voxel: float) ->
     return np.array(pose)
 
 
-def _coinciding(
-    source: Surfels, target: Surfels, tree: cKDTree, voxel: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """A mask of the source's surfels that lie on the target's, and all their distances."""
-    gaps, nearest = tree.query(source.centres)
+def _coinciding(source: Surfels, target: Surfels, voxel: float) -> tuple[Surfels, float]:
+    """The source's surfels that lie on the target's, and their RMS distance."""
+    gaps, nearest = cKDTree(target.centres, balanced_tree=False).query(source.centres)
     twins = target[nearest]
     distances = np.einsum("ij,ij->i", source.centres - twins.centres, twins.normals)
     alike = np.abs(np.einsum("ij,ij->i", source.normals, twins.normals)) > _SAME_NORMAL
-    return alike & (gaps < voxel) & (np.abs(distances) < _INLIER_VOXELS * voxel), distances
+    inside = alike & (gaps < voxel) & (np.abs(distances) < _INLIER_VOXELS * voxel)
+    return source[inside], float(np.sqrt(np.sum(distances[inside] ** 2) / max(inside.sum(), 1)))
 
 
-def _assess(
-    source: Surfels, shared: Surfels, target: Surfels, pose: np.ndarray, voxel: float
-) -> Alignment | None:
-    target = target.moved(inverse(pose))
-    tree = cKDTree(target.centres, balanced_tree=False)
-    inside, distances = _coinciding(source, target, tree, voxel)
-    agreeing = shared[_coinciding(shared, target, tree, voxel)[0]].normals.astype(float)
-    if len(agreeing) < _FEWEST_SURFELS:
-        return None
-    held = agreeing.T @ agreeing
-    if np.linalg.eigvalsh(held)[0] < _LEAST_HOLD * len(agreeing):
-        return None
-    overlap = np.linalg.eigvals(np.linalg.solve(shared.normals.T @ shared.normals, held)).real.min()
+def _holds(inliers: Surfels) -> bool:
+    """Whether these surfaces fix a position along every direction."""
+    weakest = np.linalg.eigvalsh(inliers.normals.T @ inliers.normals)[0]
+    return len(inliers) >= _FEWEST_SURFELS and weakest >= _LEAST_HOLD * len(inliers)
 
-    inliers = source[inside]
-    rmse = float(np.sqrt(np.mean(distances[inside] ** 2)))
+
+def _overlap(shared: Surfels, points: np.ndarray, voxel: float) -> float:
+    # Against the points, not the surfels: whether a rough surface makes a surfel is chance.
+    low, high = shared.centres.min(axis=0) - voxel, shared.centres.max(axis=0) + voxel
+    points = points[((points > low) & (points < high)).all(axis=1)]
+    tree = cKDTree(points, leafsize=64, balanced_tree=False, compact_nodes=False)
+    gaps, _ = tree.query(shared.centres, distance_upper_bound=_OCCUPIED_VOXELS * voxel)
+    found = shared.normals[np.isfinite(gaps)]
+    shares = np.linalg.eigvals(np.linalg.solve(shared.normals.T @ shared.normals, found.T @ found))
+    return float(shares.real.min())
+
+
+def _covariance(inliers: Surfels, rmse: float, voxel: float) -> np.ndarray:
     jacobian = np.hstack([inliers.normals, np.cross(inliers.centres, inliers.normals)]).astype(
         float
     )
-    covariance = _VARIANCE_INFLATION * rmse**2 * np.linalg.inv(jacobian.T @ jacobian)
-    covariance += np.diag(np.repeat([_FLOOR_VOXELS * voxel, _FLOOR_ANGLE], 3) ** 2)
-    return Alignment(pose, float(overlap), rmse, covariance)
+    floor = np.diag(np.repeat([_FLOOR_VOXELS * voxel, _FLOOR_ANGLE], 3) ** 2)
+    return _VARIANCE_INFLATION * rmse**2 * np.linalg.inv(jacobian.T @ jacobian) + floor

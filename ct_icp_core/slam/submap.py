@@ -53,7 +53,7 @@ def choose_resolution(size: float, config: Config) -> float:
 
 
 def merge_scans(keyframes: Sequence[Keyframe], frame: np.ndarray, voxel: float) -> np.ndarray:
-    """The keyframes' points in `frame`, one per voxel. Doubtful scans serve only as a last resort."""
+    """The keyframes' points in `frame`, one per voxel. Doubtful scans are a last resort."""
     scans = [keyframe.scan for keyframe in keyframes]
     scans = [scan for scan in scans if scan.status is Status.TRACKING] or scans
     frame_from_odom = inverse(frame)

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from ct_icp_core.simulation import SCENES, make_simulation
 
-REVISITS = {"demo", "loop", "opposite", "hills", "indoor", "city"}
+REVISITS = {"demo", "loop", "opposite", "hills", "drifting", "indoor", "city"}
 
 
 @cache

@@ -19,6 +19,7 @@ constexpr double kMinWidth = 0.06;     // of a surface, in voxels
 constexpr double kThinSurface = 0.03;  // metres of thickness that cost a surface no weight
 constexpr double kRoughWeight = 0.05;  // poles and foliage count when there is little else
 constexpr double kGrazing = 0.03;      // the sine of a ray's angle to a surface that it skims
+constexpr double kOutside = 0.7;       // a plane errs more the farther it is extrapolated
 
 double Square(double value) { return value * value; }
 
@@ -73,8 +74,9 @@ double SurfaceVariance(const std::vector<Match>& matches) {
     return std::max(*middle, kFloor);
 }
 
-// The paper's planarity weight, lowered for thick surfaces and for those that the ray skims: a
-// scan line and its range noise form a "plane" through the sensor, which would hold it still.
+// The paper's planarity weight, lowered for thick surfaces, at their edges, and where the ray skims
+// them: a scan line and its range noise form a "plane" through the sensor, which would hold it
+// still.
 double Trust(const Match& match, double surface_variance) {
     const Plane& plane = match.plane;
     const double usual = surface_variance + Square(kThinSurface);
@@ -82,7 +84,8 @@ double Trust(const Match& match, double surface_variance) {
     const double height = Square(plane.normal.dot(match.point.lever));
     const double facing =
         height / (height + Square(kGrazing) * match.point.lever.squaredNorm() + 1e-12);
-    return (Square(plane.planarity * thin) + kRoughWeight * thin) * Square(facing);
+    return (Square(plane.planarity * thin) + kRoughWeight * thin) * Square(facing) /
+           Square(1 + kOutside * plane.outside);
 }
 
 CT_ICP_VECTORISED NormalEquations Linearise(std::vector<Match>& matches, const ElasticPose& pose,

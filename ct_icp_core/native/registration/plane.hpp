@@ -15,6 +15,7 @@ struct Plane {
     Vector3d normal = Vector3d::Zero();
     double planarity = 0;  // the paper's a2D; 0 where there is no surface
     double variance = 0;   // of the neighbours along the normal
+    double outside = 0;    // how far the plane is extrapolated to reach the query
 
     bool exists() const { return planarity > 0; }
     double Distance(const Vector3d& point) const { return normal.dot(point - anchor); }
@@ -24,23 +25,31 @@ struct Plane {
 struct Patch {
     int members[kMostNeighbours];
     int count;
-    Vector3f normal;
+    Vector3f mean, normal;
+    Matrix3d covariance;
     Vector3d sigma;  // standard deviations along the principal axes, the normal's first
 
     void Fit(const NeighbourSearch& search) {
         Vector3f sum = Vector3f::Zero();
         for (int i = 0; i < count; ++i) sum += search.Offset(members[i]);
-        const Vector3f mean = sum / static_cast<float>(count);
+        mean = sum / static_cast<float>(count);
         float xx = 0, xy = 0, xz = 0, yy = 0, yz = 0, zz = 0;
         for (int i = 0; i < count; ++i) {
             const Vector3f d = search.Offset(members[i]) - mean;
             xx += d.x() * d.x(), xy += d.x() * d.y(), xz += d.x() * d.z();
             yy += d.y() * d.y(), yz += d.y() * d.z(), zz += d.z() * d.z();
         }
-        const Matrix3d scatter = (Matrix3d() << xx, xy, xz, xy, yy, yz, xz, yz, zz).finished();
-        const Axes axes = PrincipalAxes(scatter / count);
+        covariance << xx, xy, xz, xy, yy, yz, xz, yz, zz;
+        covariance /= count;
+        const Axes axes = PrincipalAxes(covariance);
         sigma = axes.sigma;
         normal = axes.normal.cast<float>();
+    }
+
+    // The squared Mahalanobis distance of the query from the middle, within the plane.
+    double Outside() const {
+        const Vector3d across = normal.cross(mean).cast<double>();
+        return across.dot(covariance * across) / (sigma[1] * sigma[1] * sigma[2] * sigma[2]);
     }
 
     // A mean that leans to the points nearest the query. The nearest alone is noisy, and the
@@ -90,6 +99,7 @@ inline Plane FitPlane(NeighbourSearch& search, const Vector3d& query, const Vect
     plane.anchor = query + patch.Anchor(search).cast<double>();
     plane.normal = patch.normal.cast<double>();
     plane.planarity = (sigma[1] - std::max(sigma[0], min_width)) / sigma[2];
+    plane.outside = patch.Outside();
     plane.variance = sigma[0] * sigma[0];
     return plane;
 }
