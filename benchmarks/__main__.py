@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import long_drives, loops, odometry
+from benchmarks import large_graphs, long_drives, loops, odometry
 from benchmarks.runner import run
 from benchmarks.table import Options, hardware, publish
 from ct_icp_core.simulation import SCENES
@@ -28,6 +28,7 @@ TABLES = {
     "ablation": odometry.ablation,
     "scenes": odometry.scenes,
     "loops": loops.loops,
+    "graph": large_graphs.graph,
 }
 
 

@@ -1,5 +1,5 @@
 # The nodes' own parameters, at their defaults. Copy this file, change what you need, and pass it
-# as config:=my_robot.yaml (or --params-file). Any setting of docs/parameters.md may be added.
+# as config:=my_robot.yaml (or --params-file). Any setting of algorithm.yaml may be added.
 # A launch argument overrides the file, and the file overrides the profile.
 /**:
   ros__parameters:

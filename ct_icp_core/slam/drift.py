@@ -14,6 +14,9 @@ _BASE_ANGLE = radians(2.0)
 _ANGLE_PER_DRIFT = 0.01
 # Under a roof, a greater difference in height is another floor, however long the way there was.
 HALF_STOREY = 1.5
+# Not every sensor sees the roof. Height drifts through tilt, so with the square of the distance at
+# first: a storey's worth is believed only after a long way.
+_LONG_WAY = 1000.0
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,12 @@ class Allowance:
     def after(cls, exposure: float, roofed: bool, config: Config) -> "Allowance":
         """For two places that the pose graph joins by `exposure` metres of odometry."""
         drift = 0.01 * config.max_drift * exposure
-        up = _BASE_DISTANCE + 0.5 * drift
+        up = min(_BASE_DISTANCE + 0.5 * drift, HALF_STOREY)
+        if not roofed:
+            up = max(up, 0.5 * drift * min(exposure / _LONG_WAY, 1.0))
         return cls(
             across=_BASE_DISTANCE + drift,
-            up=min(up, HALF_STOREY) if roofed else up,
+            up=up,
             angle=_BASE_ANGLE + _ANGLE_PER_DRIFT * drift,
         )
 

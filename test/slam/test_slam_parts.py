@@ -73,3 +73,9 @@ def test_a_storey_is_never_drift_under_a_roof():
     assert outdoors.admits(np.eye(4), shift(z=3.0))
     assert not indoors.admits(np.eye(4), shift(z=3.0))
     assert not outdoors.admits(np.eye(4), shift(x=70.0))
+
+
+def test_a_storey_is_not_drift_after_one_lap_even_if_no_roof_was_seen():
+    allowance = Allowance.after(400.0, False, Config())
+    assert allowance.admits(np.eye(4), shift(x=5.0, z=1.2))
+    assert not allowance.admits(np.eye(4), shift(z=2.6))
