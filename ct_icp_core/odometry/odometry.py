@@ -17,7 +17,7 @@ from ct_icp_core.odometry.ladder import Outcome, Rung, climb
 from ct_icp_core.odometry.local_map import LocalMap
 from ct_icp_core.odometry.motion import Motion
 from ct_icp_core.odometry.result import OdometryResult, Status
-from ct_icp_core.odometry.startup import first_twist
+from ct_icp_core.odometry.startup import first_twist, look_the_same_way
 
 _MIN_POINTS = 50
 _MOST_OPENING_SCANS = 6
@@ -68,11 +68,15 @@ class Odometry:
         missed = self._clock.advance(frame.end_time)
         if len(frame) < _MIN_POINTS:
             result = self._skipped(frame.end_time, "too few points lie within the range limits")
-        elif self._map.is_empty or (self._opening and not self._find_first_motion(frame)):
+        elif self._map.is_empty or self._continues_first_turn(frame):
             result = self._start(frame)
         else:
             result = self._track(frame)
         return replace(result, missed_scans=missed)
+
+    def _continues_first_turn(self, frame: Frame) -> bool:
+        waiting = 0 < len(self._opening) < _MOST_OPENING_SCANS
+        return waiting and not look_the_same_way(self._opening[0], frame)
 
     def _start(self, frame: Frame) -> OdometryResult:
         """Keep a scan whose motion cannot be known yet: the first, or the rest of its turn."""
@@ -90,23 +94,20 @@ class Odometry:
             inserted=is_first,
         )
 
-    def _find_first_motion(self, frame: Frame) -> bool:
+    def _find_first_motion(self, frame: Frame) -> None:
         """Find the speed that the run began at, and draw the map again without its skew."""
         start, period = self._motion, self._clock.period
         seconds = frame.end_time - self._opening[0].end_time
         seconds = seconds if seconds <= LONGEST_GAP else period
         twist = first_twist(start, frame, seconds, self._map, self.config)
-        if twist is None and len(self._opening) < _MOST_OPENING_SCANS:
-            return False
-        start = self._motion = replace(start, twist=_AT_REST if twist is None else twist)
+        self._motion = replace(start, twist=twist)
         self._map.clear()
         for early in map(self._as_modelled, self._opening):
             elapsed = min(early.end_time - start.time, seconds)
-            pose = start.pose @ native.exp_twist(elapsed * start.twist)
-            self._map.insert(early.deskewed(native.exp_twist(-early.duration * start.twist)), pose)
-            self._motion = Motion(early.end_time, pose, start.twist)
+            pose = start.pose @ native.exp_twist(elapsed * twist)
+            self._map.insert(early.deskewed(native.exp_twist(-early.duration * twist)), pose)
+            self._motion = Motion(early.end_time, pose, twist)
         self._opening = []
-        return True
 
     def _as_modelled(self, frame: Frame) -> Frame:
         if self.config.motion_model == "elastic":
@@ -114,6 +115,8 @@ class Odometry:
         return frame.frozen(_AT_REST if self.config.motion_model == "rigid" else self._motion.twist)
 
     def _track(self, frame: Frame) -> OdometryResult:
+        if self._opening:
+            self._find_first_motion(frame)
         frame = self._as_modelled(frame)
         period = self._clock.period
         rungs, compulsory = self._rungs(frame, period)

@@ -14,16 +14,24 @@ from ct_icp_core.odometry.motion import Guess, Motion, twist_between
 
 # Steps from the first scan to start from, in map voxels. The sensor may face any way.
 _STEPS = [(0.0, 0.0), (2.0, 0.0), (-2.0, 0.0), (0.0, 2.0), (0.0, -2.0)]
-# With a smaller share of its keypoints near the map, a scan looks another way than the first.
-_LEAST_OVERLAP = 0.15
 # A worse fit is chance, and rest is the safer guess.
 _LEAST_INLIERS = 0.2
 
 
+def look_the_same_way(first: Frame, second: Frame) -> bool:
+    """False for two parts of one turn, which have nothing in common to register."""
+
+    def sectors(frame: Frame) -> set[float]:
+        return set(np.degrees(np.arctan2(frame.points[:, 1], frame.points[:, 0])) // 5)
+
+    ones, others = sectors(first), sectors(second)
+    return len(ones & others) > 0.3 * min(len(ones), len(others))
+
+
 def first_twist(
     start: Motion, frame: Frame, seconds: float, local_map: LocalMap, config: Config
-) -> np.ndarray | None:
-    """The twist from the scan in the map to `frame`, `seconds` later, if the two overlap.
+) -> np.ndarray:
+    """The twist from the scan in the map to `frame`, `seconds` later.
 
     At a steady speed both are skewed alike, so they are registered rigidly, as they are.
     """
@@ -33,10 +41,7 @@ def first_twist(
         guess = Guess(start.pose, start.pose @ native.exp_twist(step), steadiness=0.01)
         rungs.append(Rung(guess, wide=True))
     rigid = replace(frame, alphas=np.ones_like(frame.alphas), begin_time=frame.end_time)
-    outcome = climb(rungs, rigid, local_map, Health(config), config, at_least=len(rungs))
-    icp = outcome.fit.icp
-    if not outcome.fit.solved or icp.matches < _LEAST_OVERLAP * len(outcome.keypoints):
-        return None
-    if icp.inliers < _LEAST_INLIERS * icp.matches:
+    fit = climb(rungs, rigid, local_map, Health(config), config, at_least=len(rungs)).fit
+    if not fit.solved or fit.icp.inliers < _LEAST_INLIERS * fit.icp.matches:
         return np.zeros(6)
-    return twist_between(start.pose, icp.end, seconds)
+    return twist_between(start.pose, fit.icp.end, seconds)

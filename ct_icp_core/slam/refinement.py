@@ -17,6 +17,8 @@ _INLIER_VOXELS = 0.15
 _OCCUPIED_VOXELS = 0.4
 _SAME_NORMAL = np.cos(radians(30.0))
 _FEWEST_SURFELS = 100
+# Two faces of a thin wall fit each other well, but were seen from opposite sides.
+_LEAST_FACING = 0.7
 # The share of the inliers' normals that the weakest direction needs. A bare corridor has less.
 _LEAST_HOLD = 0.01
 # Residuals share their submaps' errors, and no submap is quite rigid.
@@ -55,9 +57,11 @@ def align(earlier: Submap, later: Submap, guess: np.ndarray) -> Alignment | None
     earlier_path = transform_points(inverse(pose), earlier.positions)
     shared = _near(_near(source, earlier_path, 0.6 * reach), later.positions, 0.6 * reach)
     target = target.moved(inverse(pose))
+    inliers, facing, rmse = _coinciding(source, target, voxel)
     if not _holds(_coinciding(shared, target, voxel)[0]):
         return None
-    inliers, rmse = _coinciding(source, target, voxel)
+    if _worst_share(inliers.normals[facing], inliers.normals) < _LEAST_FACING:
+        return None
     overlap = _overlap(shared.moved(pose), earlier.points, voxel)
     return Alignment(pose, overlap, rmse, _covariance(inliers, rmse, voxel))
 
@@ -94,14 +98,23 @@ def _icp(source: np.ndarray, target: Surfels, pose: np.ndarray, voxel: float) ->
     return np.array(pose)
 
 
-def _coinciding(source: Surfels, target: Surfels, voxel: float) -> tuple[Surfels, float]:
-    """The source's surfels that lie on the target's, and their RMS distance."""
+def _coinciding(
+    source: Surfels, target: Surfels, voxel: float
+) -> tuple[Surfels, np.ndarray, float]:
+    """The source's surfels that lie on the target's, which face the same way, and the RMS gap."""
     gaps, nearest = cKDTree(target.centres, balanced_tree=False).query(source.centres)
     twins = target[nearest]
     distances = np.einsum("ij,ij->i", source.centres - twins.centres, twins.normals)
-    alike = np.abs(np.einsum("ij,ij->i", source.normals, twins.normals)) > _SAME_NORMAL
-    inside = alike & (gaps < voxel) & (np.abs(distances) < _INLIER_VOXELS * voxel)
-    return source[inside], float(np.sqrt(np.sum(distances[inside] ** 2) / max(inside.sum(), 1)))
+    cosines = np.einsum("ij,ij->i", source.normals, twins.normals)
+    inside = (np.abs(cosines) > _SAME_NORMAL) & (gaps < voxel)
+    inside &= np.abs(distances) < _INLIER_VOXELS * voxel
+    rmse = np.sqrt(np.sum(distances[inside] ** 2) / max(inside.sum(), 1))
+    return source[inside], cosines[inside] > 0, float(rmse)
+
+
+def _worst_share(part: np.ndarray, whole: np.ndarray) -> float:
+    """The share of some normals among all of them, along the direction where it is least."""
+    return float(np.linalg.eigvals(np.linalg.solve(whole.T @ whole, part.T @ part)).real.min())
 
 
 def _holds(inliers: Surfels) -> bool:
@@ -116,9 +129,7 @@ def _overlap(shared: Surfels, points: np.ndarray, voxel: float) -> float:
     points = points[((points > low) & (points < high)).all(axis=1)]
     tree = cKDTree(points, leafsize=64, balanced_tree=False, compact_nodes=False)
     gaps, _ = tree.query(shared.centres, distance_upper_bound=_OCCUPIED_VOXELS * voxel)
-    found = shared.normals[np.isfinite(gaps)]
-    shares = np.linalg.eigvals(np.linalg.solve(shared.normals.T @ shared.normals, found.T @ found))
-    return float(shares.real.min())
+    return _worst_share(shared.normals[np.isfinite(gaps)], shared.normals)
 
 
 def _covariance(inliers: Surfels, rmse: float, voxel: float) -> np.ndarray:

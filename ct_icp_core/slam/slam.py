@@ -75,7 +75,7 @@ class Slam:
         voxel = choose_resolution(self._window.size, self.config)
         newest = self._window.keyframes[-1].scan.end
         clouds = [submap.points for submap in self._submaps]
-        clouds.append(merge_scans(self._window.keyframes, newest, voxel))
+        clouds.append(merge_scans(self._window.keyframes, newest, voxel)[0])
         poses = [*self._submap_poses(), self.map_from_odom @ newest]
         # Thinned clouds are in a random order, so that a prefix is a fair sample.
         share = 1.0 if max_points is None else 2 * max_points / max(sum(map(len, clouds)), 1)

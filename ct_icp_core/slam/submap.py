@@ -52,13 +52,17 @@ def choose_resolution(size: float, config: Config) -> float:
     return float(_RESOLUTIONS[np.abs(np.log(_RESOLUTIONS * _PIXELS_PER_SIZE / size)).argmin()])
 
 
-def merge_scans(keyframes: Sequence[Keyframe], frame: np.ndarray, voxel: float) -> np.ndarray:
-    """The keyframes' points in `frame`, one per voxel. Doubtful scans are a last resort."""
+def merge_scans(
+    keyframes: Sequence[Keyframe], frame: np.ndarray, voxel: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The keyframes' points in `frame`, one per voxel, and where the sensor was for each."""
     scans = [keyframe.scan for keyframe in keyframes]
     scans = [scan for scan in scans if scan.status is Status.TRACKING] or scans
-    frame_from_odom = inverse(frame)
-    points = np.concatenate([native.transform(frame_from_odom @ s.end, s.points) for s in scans])
-    return points.take(native.grid_sample(points, voxel), 0)
+    poses = inverse(frame) @ np.array([scan.end for scan in scans])
+    points = np.concatenate(list(map(native.transform, poses, (scan.points for scan in scans))))
+    keep = native.grid_sample(points, voxel)
+    owners = np.repeat(np.arange(len(scans)), [len(scan.points) for scan in scans])[keep]
+    return points.take(keep, 0), poses[:, :3, 3].astype(np.float32).take(owners, 0)
 
 
 def build_submap(
@@ -70,8 +74,8 @@ def build_submap(
     resolution = choose_resolution(size, config)
     sensor = middle.scan.end
     unlevelled = make_pose(np.eye(3), sensor[:3, 3])
-    points = merge_scans(keyframes, unlevelled, resolution)
-    surfels = Surfels.fit(points, _SURFEL_PIXELS * resolution)
+    points, sensors = merge_scans(keyframes, unlevelled, resolution)
+    surfels = Surfels.fit(points, sensors, _SURFEL_PIXELS * resolution)
 
     up = sensor[:3, 2]
     if config.level_submaps:

@@ -17,11 +17,11 @@ _FLAT = cos(radians(25.0))
 class Surfels:
     centres: np.ndarray
     normals: np.ndarray
-    """Unit vectors of either sign."""
+    """Unit vectors, on the side that the surface was seen from."""
 
     @classmethod
-    def fit(cls, points: np.ndarray, voxel: float) -> "Surfels":
-        rows = native.fit_surfels(points, voxel, _MIN_POINTS)
+    def fit(cls, points: np.ndarray, sensors: np.ndarray, voxel: float) -> "Surfels":
+        rows = native.fit_surfels(points, sensors, voxel, _MIN_POINTS)
         thickness, width = rows[:, 6], rows[:, 7]
         rows = rows[(width > 0.12 * voxel) & (thickness < 0.4 * width)]
         return cls(rows[:, :3].copy(), rows[:, 3:6].copy())

@@ -165,7 +165,8 @@ def test_surfels_match_a_library_eigensolver(seed, shape):
     rng = np.random.default_rng(seed)
     rotation = Rotation.from_quat(rng.normal(size=4))
     points = (rotation.apply(rng.normal(size=(40, 3)) * (*shape, 1.0)) + 50).astype(np.float32)
-    (surfel,) = native.fit_surfels(points, 100.0, 3)
+    (surfel,) = native.fit_surfels(points, np.zeros_like(points), 100.0, 3)
+    assert surfel[3:6] @ surfel[:3] < 0
     variances, axes = np.linalg.eigh(np.cov(points.T.astype(float), bias=True))
     assert abs(surfel[3:6] @ axes[:, 0]) == pytest.approx(1.0, abs=1e-4)
     np.testing.assert_allclose(surfel[6:], np.sqrt(variances[:2].clip(0)), atol=1e-3)

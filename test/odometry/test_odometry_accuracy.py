@@ -41,6 +41,7 @@ def test_every_profile_tracks_a_street_from_a_flying_start(profile):
     ("scene", "stop", "options", "limit"),
     [
         ("highway", 40, {}, 0.3),
+        ("highway", 25, {"beams": 16}, 1.0),
         ("hills", 70, {}, 0.1),
         ("two_wheeler", 80, {}, 0.2),
         ("indoor", 100, {"beams": 16}, 0.1),

@@ -3,12 +3,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ct_icp_core import Config
+from ct_icp_core import Config, RegisteredScan
 from ct_icp_core.geometry import inverse, make_pose
 from ct_icp_core.native import _registration as native
 from ct_icp_core.slam.drift import Allowance
+from ct_icp_core.slam.keyframes import Window
 from ct_icp_core.slam.matching import fit_rigid
 from ct_icp_core.slam.pose_graph import PoseGraph
+from ct_icp_core.slam.refinement import align
+from ct_icp_core.slam.submap import build_submap
 
 TIGHT = np.diag(np.repeat([0.01, 1e-4], 3) ** 2)
 
@@ -79,3 +82,24 @@ def test_a_storey_is_not_drift_after_one_lap_even_if_no_roof_was_seen():
     allowance = Allowance.after(400.0, False, Config())
     assert allowance.admits(np.eye(4), shift(x=5.0, z=1.2))
     assert not allowance.admits(np.eye(4), shift(z=2.6))
+
+
+def submap_of_a_corner(sensor):
+    """A floor and two upright sheets, as a sensor that creeps along at `sensor` sees them."""
+    u, v = np.random.default_rng(0).uniform(0, 1, (2, 20_000))
+    flat = np.zeros_like(u)
+    sheets = [(8 * u - 4, 8 * v - 4, flat), (flat, 8 * u - 4, 2 * v), (8 * u - 4, flat + 3, 2 * v)]
+    points = np.concatenate([np.column_stack(sheet) for sheet in sheets])
+    window = Window(Config())
+    for index in range(4):
+        pose = shift(*sensor) @ shift(y=0.1 * index)
+        seen = (points - pose[:3, 3]).astype(np.float32)
+        window.add(index, RegisteredScan(end_time=index, end=pose, points=seen, covariance=TIGHT))
+    return build_submap(window.keyframes, window.size, None, Config())
+
+
+@pytest.mark.parametrize(("x", "accepted"), [(0.5, True), (-0.5, False)])
+def test_the_far_face_of_a_wall_is_not_the_near_one(x, accepted):
+    earlier, later = submap_of_a_corner((0.8, 1.0, 1.1)), submap_of_a_corner((x, 1.0, 1.1))
+    guess = inverse(earlier.odom_from_submap) @ later.odom_from_submap
+    assert (align(earlier, later, guess) is not None) == accepted

@@ -60,9 +60,13 @@ Rows<float> Deskew(RowsIn<float> points, AlphasIn alphas, const Matrix4d& begin,
 
 using SurfelRows = Eigen::Matrix<float, Eigen::Dynamic, 8, Eigen::RowMajor>;
 
-SurfelRows FitSurfels(RowsIn<float> points, double voxel_size, int min_points) {
+SurfelRows FitSurfels(RowsIn<float> points, RowsIn<float> sensors, double voxel_size,
+                      int min_points) {
+    if (points.rows() != sensors.rows()) throw std::invalid_argument("need one sensor per point");
     SurfelGrid grid(voxel_size);
-    for (Eigen::Index i = 0; i < points.rows(); ++i) grid.Add(points.row(i).cast<double>());
+    for (Eigen::Index i = 0; i < points.rows(); ++i) {
+        grid.Add(points.row(i).cast<double>(), sensors.row(i).cast<double>());
+    }
     const std::vector<Surfel> surfels = grid.Fit(min_points);
     SurfelRows rows(surfels.size(), 8);
     Eigen::Index row = 0;
@@ -174,7 +178,8 @@ PYBIND11_MODULE(_registration, module) {
                "max_range"_a = 1e30f);
     module.def("deskew", &Deskew, "points"_a, "alphas"_a, "begin"_a, "end"_a, Released());
     module.def("transform", &Transform, "pose"_a, "points"_a, Released());
-    module.def("fit_surfels", &FitSurfels, "points"_a, "voxel_size"_a, "min_points"_a, Released());
+    module.def("fit_surfels", &FitSurfels, "points"_a, "sensors"_a, "voxel_size"_a, "min_points"_a,
+               Released());
     module.def("exp_twist", &ExpTwist, "twist"_a);
     module.def("log_twist", &LogTwist, "motion"_a);
     BindMap(module);

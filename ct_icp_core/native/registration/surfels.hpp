@@ -9,7 +9,7 @@
 namespace ct_icp {
 
 struct Surfel {
-    Vector3d centre, normal;
+    Vector3d centre, normal;  // the normal is on the side that the points were seen from
     double thickness, width;  // standard deviations along the two shortest axes
 };
 
@@ -17,7 +17,7 @@ class SurfelGrid {
 public:
     explicit SurfelGrid(double voxel_size) : voxel_size_(voxel_size) {}
 
-    void Add(const Vector3d& point) {
+    void Add(const Vector3d& point, const Vector3d& sensor) {
         const Vector3d scaled = point / voxel_size_;
         if (!(scaled.array().abs() < 1e6).all()) return;
         const size_t index =
@@ -26,6 +26,7 @@ public:
         Moments& cell = cells_[index];
         ++cell.count;
         cell.sum += point;
+        cell.views += sensor - point;
         cell.squares.noalias() += point * point.transpose();
     }
 
@@ -35,7 +36,8 @@ public:
             if (cell.count < min_points) continue;
             const Vector3d mean = cell.sum / cell.count;
             const Axes axes = PrincipalAxes(cell.squares / cell.count - mean * mean.transpose());
-            surfels.push_back({mean, axes.normal, axes.sigma[0], axes.sigma[1]});
+            const double side = axes.normal.dot(cell.views) < 0 ? -1 : 1;
+            surfels.push_back({mean, side * axes.normal, axes.sigma[0], axes.sigma[1]});
         }
         return surfels;
     }
@@ -44,6 +46,7 @@ private:
     struct Moments {
         int count = 0;
         Vector3d sum = Vector3d::Zero();
+        Vector3d views = Vector3d::Zero();
         Matrix3d squares = Matrix3d::Zero();
     };
 
