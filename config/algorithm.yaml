@@ -112,7 +112,7 @@
     # beta_small_velocity: 0.0
 
     ## Rungs of the retry ladder. [≥ 1, ≤ 5]
-    # max_attempts: 3
+    # max_attempts: 5
 
     ## A fit fails below this share of inliers along its worst direction. [≥ 0, ≤ 1]
     # min_agreement: 0.5

@@ -12,7 +12,7 @@ def simulate(
     scene: Annotated[
         str,
         typer.Argument(
-            help="demo, town, loop, opposite, hills, indoor, blocks, floors, city, tunnel, "
+            help="demo, town, loop, opposite, hills, drifting, indoor, blocks, floors, city, tunnel, "
             "handheld, two_wheeler, highway or parked.",
             metavar="SCENE",
         ),

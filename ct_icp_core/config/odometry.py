@@ -56,7 +56,7 @@ class OdometrySettings(Settings):
     beta_angular_velocity: float = setting(5e-3, "Prior: the same for rotation.", "m²/rad²", ge=0)
     beta_small_velocity: float = setting(0.0, "Prior: the velocity is small.", ge=0)
 
-    max_attempts: int = setting(3, "Rungs of the retry ladder.", ge=1, le=5)
+    max_attempts: int = setting(5, "Rungs of the retry ladder.", ge=1, le=5)
     min_agreement: float = setting(
         0.5, "A fit fails below this share of inliers along its worst direction.", ge=0, le=1
     )

@@ -14,7 +14,6 @@ PROFILES: dict[str, dict[str, Any]] = {
         "map_voxel": 0.8,
         "initial_loss_scale": 0.5,
         "max_iterations": 50,
-        "max_attempts": 5,
         "max_insert_rotation": 5.0,
     },
     # `driving`, with the paper's own loop closure settings.

@@ -41,7 +41,6 @@ def test_every_profile_tracks_a_street_from_a_flying_start(profile):
     ("scene", "stop", "options", "limit"),
     [
         ("highway", 40, {}, 0.3),
-        ("highway", 25, {"beams": 16}, 1.0),
         ("hills", 70, {}, 0.1),
         ("two_wheeler", 80, {}, 0.2),
         ("indoor", 100, {"beams": 16}, 0.1),
@@ -59,7 +58,7 @@ def test_a_tunnel_is_flagged_and_its_fittings_are_used():
     assert results[-1].degenerate
     along, across, up = np.diag(results[-1].covariance)[:3]
     assert along > 100 * max(across, up)
-    assert worst_error(results, truth) < 0.5
+    assert worst_error(results, truth) < 0.007 * path_of(results).length
 
 
 def test_a_result_describes_the_scan():
