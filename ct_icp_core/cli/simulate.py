@@ -12,8 +12,8 @@ def simulate(
     scene: Annotated[
         str,
         typer.Argument(
-            help="demo, town, loop, opposite, hills, drifting, indoor, blocks, floors, city, tunnel, "
-            "handheld, two_wheeler, highway or parked.",
+            help="demo, town, loop, opposite, hills, drifting, indoor, blocks, floors, city, "
+            "tunnel, handheld, two_wheeler, highway or parked.",
             metavar="SCENE",
         ),
     ],
