@@ -14,3 +14,5 @@ class Scan:
     stamp: float
     """The time that the source gives the scan as a whole, in seconds."""
     frame_id: str = ""
+    intensity: np.ndarray | None = None
+    """(N,) float32 on the sensor's own scale, if it gives any."""

@@ -21,6 +21,7 @@ class Frame:
     begin_time: float
     end_time: float
     """Not a number for a scan that has no valid time at all."""
+    intensity: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.points)
@@ -50,7 +51,13 @@ class Frame:
         return Frame(points, np.ones_like(self.alphas), middle, middle)
 
 
-def make_frame(points: ArrayLike, times: ArrayLike, config: Config, scale: float) -> Frame:
+def make_frame(
+    points: ArrayLike,
+    times: ArrayLike,
+    config: Config,
+    scale: float,
+    intensity: ArrayLike | None = None,
+) -> Frame:
     xyz, seconds = _checked(points, times)
     keep = native.grid_sample(xyz, config.frame_voxel * scale, config.min_range, config.max_range)
     if seconds.ndim == 0:
@@ -58,10 +65,21 @@ def make_frame(points: ArrayLike, times: ArrayLike, config: Config, scale: float
     else:
         begin, end = _time_span(xyz, seconds)
         keep = keep[np.isfinite(seconds[keep])]
+    brightness = None if intensity is None else _kept_intensity(intensity, len(xyz), keep)
     if not end - begin >= _SHORTEST_SWEEP:
-        return Frame(xyz.take(keep, 0), np.ones(len(keep), np.float32), end, end)
+        return Frame(xyz.take(keep, 0), np.ones(len(keep), np.float32), end, end, brightness)
     alphas = (seconds[keep] - begin) / (end - begin)
-    return Frame(xyz.take(keep, 0), alphas.astype(np.float32), begin, end)
+    return Frame(xyz.take(keep, 0), alphas.astype(np.float32), begin, end, brightness)
+
+
+def _kept_intensity(intensity: ArrayLike, count: int, keep: np.ndarray) -> np.ndarray:
+    values = np.asarray(intensity)
+    if values.shape != (count,):
+        raise InputError(
+            f"intensity has shape {values.shape} for {count} points; pass one value per point"
+        )
+    with np.errstate(over="ignore"):
+        return values[keep].astype(np.float32)
 
 
 def _checked(points: ArrayLike, times: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

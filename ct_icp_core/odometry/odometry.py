@@ -47,23 +47,26 @@ class Odometry:
         """(N, 3) points in the odom frame."""
         return self._map.voxels.points()
 
-    def register(self, points: ArrayLike, times: ArrayLike) -> OdometryResult:
+    def register(
+        self, points: ArrayLike, times: ArrayLike, intensity: ArrayLike | None = None
+    ) -> OdometryResult:
         """Register (N, 3) points, given their (N,) absolute times or one time for all.
 
+        `intensity`, (N,), plays no part in registration: it is passed on with the points kept.
         A scan that cannot be used comes back as `Status.SKIPPED`, with the reason. Only arrays
         of the wrong shape raise `InputError`.
         """
         if self._map.is_empty:
             rough = make_frame(points, times, self.config, self._map.scale)
             self._map.follow_scene(rough.points)
-        frame = make_frame(points, times, self.config, self._map.scale)
+        frame = make_frame(points, times, self.config, self._map.scale, intensity)
         if not isfinite(frame.end_time):
             return self._skipped(self._motion.time, "the scan has no point with a valid time")
         if self._clock.is_stale(frame.end_time):
             if not self._clock.confirms_rewind(frame.end_time):
                 return self._skipped(frame.end_time, "the scan is no newer than the one before")
             self.reset()
-            return replace(self.register(points, times), restarted=True)
+            return replace(self.register(points, times, intensity), restarted=True)
 
         missed = self._clock.advance(frame.end_time)
         if len(frame) < _MIN_POINTS:
@@ -72,7 +75,8 @@ class Odometry:
             result = self._start(frame)
         else:
             result = self._track(frame)
-        return replace(result, missed_scans=missed)
+        kept = frame.intensity if result.registered else None
+        return replace(result, missed_scans=missed, intensity=kept)
 
     def _continues_first_turn(self, frame: Frame) -> bool:
         waiting = 0 < len(self._opening) < _MOST_OPENING_SCANS

@@ -30,6 +30,8 @@ class RegisteredScan:
     covariance: np.ndarray
     """6 x 6 of `end` against the local map: x, y, z, then rotation about the odom frame's axes."""
     status: Status = Status.TRACKING
+    intensity: np.ndarray | None = None
+    """(M,) float32, one for each of `points`, if the scan came with any."""
 
     @property
     def registered(self) -> bool:
