@@ -64,7 +64,7 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=["ct_icp_core*", "ct_icp_ros*"]),
-    package_data={"": ["*.pyi"]},
+    package_data={"": ["*.pyi", "*.html", "*.css", "*.js"]},
     include_package_data=False,
     zip_safe=False,
     ext_modules=[extension("registration"), extension("cloud")],

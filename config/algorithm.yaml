@@ -163,3 +163,26 @@
 
     ## The drift that a loop may correct, per distance; half of it upwards. [%; > 0]
     # max_drift: 2.0
+
+    ### Exports
+
+    ## A larger map is thinned to this in map.pcd and map.ply. [≥ 1]
+    # export_max_points: 20000000
+
+    ## Cell of the occupancy grid; 0 follows the scene. [m; ≥ 0, ≤ 10]
+    # grid_resolution: 0.0
+
+    ## Farther points stay out of the grid; 0 follows the scene. [m; ≥ 0, ≤ 200]
+    # grid_range: 0.0
+
+    ## Lower things are driven over; 0 follows the scene. [m; ≥ 0]
+    # grid_min_height: 0.0
+
+    ## Higher things are driven under. [m; ≥ 0.3]
+    # grid_max_height: 1.8
+
+    ## Ground that rises or falls faster is not followed. [deg; > 0, ≤ 45]
+    # grid_max_slope: 20.0
+
+    ## Leave out things that were seen briefly, and seen through at other times.
+    # grid_drop_moving: true

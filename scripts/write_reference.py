@@ -7,11 +7,17 @@ from typing import Any
 
 from ct_icp_core.config import PROFILES
 from ct_icp_core.config.cloud import CloudSettings
+from ct_icp_core.config.exports import ExportSettings
 from ct_icp_core.config.odometry import OdometrySettings
 from ct_icp_core.config.slam import SlamSettings
 
 ROOT = Path(__file__).resolve().parents[1]
-GROUPS = {"Clouds": CloudSettings, "Odometry": OdometrySettings, "Loop closure": SlamSettings}
+GROUPS = {
+    "Clouds": CloudSettings,
+    "Odometry": OdometrySettings,
+    "Loop closure": SlamSettings,
+    "Exports": ExportSettings,
+}
 LIMITS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤"}
 
 PAGE = """\
