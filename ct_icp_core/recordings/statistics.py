@@ -1,17 +1,23 @@
 """Counts and timings of a run, in constant memory."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from typing import Any
 
 from ct_icp_core.odometry.result import OdometryResult, Status
+from ct_icp_core.recordings.history import History, Sample
 
 _BIN_RATIO = 1.01
 _MAX_REASONS = 8
+_MAX_UNTAKEN = 256
+_KINDS = ("registered", "skipped", "poor", "degenerate", "retried", "missed")
 
 
 class RunStatistics:
     def __init__(self) -> None:
+        self.history = History()
+        self._untaken: deque[Sample] = deque(maxlen=_MAX_UNTAKEN)
+        self._time = 0.0
         self._counts: Counter[str] = Counter()
         self._reasons: Counter[tuple[Status, str]] = Counter()
         self._time_bins: Counter[int] = Counter()
@@ -20,31 +26,43 @@ class RunStatistics:
 
     def record(self, result: OdometryResult, seconds: float) -> None:
         """Count one call of `Odometry.register`, which took `seconds`."""
-        self._counts.update(
-            scans_read=1,
-            scans_registered=int(result.registered),
-            scans_skipped=int(not result.registered),
-            scans_poor=int(result.status is Status.POOR),
-            scans_degenerate=int(result.degenerate),
-            scans_retried=int(result.attempts > 1),
-            scans_missed=int(result.missed_scans),
+        milliseconds = max(seconds * 1e3, 1e-3) if result.registered else 0.0
+        if result.registered:
+            self._time = float(result.end_time)
+        sample = Sample(
+            time=self._time,
+            slowest_ms=milliseconds,
+            total_ms=milliseconds,
+            inlier_ratio=float(result.inlier_ratio) if result.registered else 0.0,
+            registered=int(result.registered),
+            skipped=int(not result.registered),
+            poor=int(result.status is Status.POOR),
+            degenerate=int(result.degenerate),
+            retried=int(result.attempts > 1),
+            missed=int(result.missed_scans),
         )
+        self.history.extend([sample])
+        self._untaken.append(sample)
+        self._counts.update({kind: getattr(sample, kind) for kind in _KINDS})
         if result.status in (Status.SKIPPED, Status.POOR):
             key = (result.status, result.reason)
             known = key in self._reasons or len(self._reasons) < _MAX_REASONS
             self._reasons[key if known else (result.status, "other causes")] += 1
         if result.registered:
-            milliseconds = max(seconds * 1e3, 1e-3)
             self._time_bins[math.ceil(math.log(milliseconds, _BIN_RATIO))] += 1
             self._total_ms += milliseconds
             self._max_ms = max(self._max_ms, milliseconds)
 
+    def take_samples(self) -> list[list[float]]:
+        """The scans since the last call, as plain lists for the `History` of another process."""
+        return [list(self._untaken.popleft()) for _ in range(len(self._untaken))]
+
     def summary(self) -> dict[str, Any]:
         """Timings cover registered scans; the percentile is good to 1 %."""
-        kinds = ("read", "registered", "skipped", "poor", "degenerate", "retried", "missed")
         verbs = {Status.SKIPPED: "skipped", Status.POOR: "registered poorly"}
         return {
-            **{f"scans_{kind}": self._counts[f"scans_{kind}"] for kind in kinds},
+            "scans_read": self.history.scans,
+            **{f"scans_{kind}": self._counts[kind] for kind in _KINDS},
             "odometry_ms_mean": round(self._total_ms / max(self._time_bins.total(), 1), 3),
             "odometry_ms_p99": round(self._percentile(0.99), 3),
             "odometry_ms_max": round(self._max_ms, 3),
