@@ -13,6 +13,10 @@ def make_pose(rotation: np.ndarray, translation: np.ndarray) -> np.ndarray:
     return pose
 
 
+def yaw_pose(yaw: float, translation: np.ndarray) -> np.ndarray:
+    return make_pose(Rotation.from_rotvec((0.0, 0.0, yaw)).as_matrix(), translation)
+
+
 def inverse(pose: np.ndarray) -> np.ndarray:
     """Invert one pose or a stack of them."""
     rotation = np.swapaxes(pose[..., :3, :3], -1, -2)
