@@ -1,29 +1,27 @@
 """Which earlier submaps a new one may be revisiting."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from ct_icp_core.config import Config
 from ct_icp_core.geometry import inverse, transform_points
 from ct_icp_core.slam.drift import HALF_STOREY, Allowance
-from ct_icp_core.slam.matching import Features
+from ct_icp_core.slam.place import Place
 from ct_icp_core.slam.pose_graph import PoseGraph
-from ct_icp_core.slam.submap import Submap
 
 # In units of the scene's size: a revisit comes this close, after travelling at least this far.
 _CLOSE = 0.5
 _DETOUR = 4.0
 
 
-@dataclass(frozen=True)
-class Place:
-    """A submap, with what its elevation image showed."""
+class Places(Protocol):
+    """By node. A list will do."""
 
-    submap: Submap
-    features: Features
-    roofed: bool
+    def __len__(self) -> int: ...
+    def __getitem__(self, node: int, /) -> Place: ...
 
 
 @dataclass(frozen=True)
@@ -57,9 +55,12 @@ def meeting(
 
 
 def find_candidates(
-    places: Sequence[Place], radii: np.ndarray, graph: PoseGraph, config: Config
+    places: Places, radii: np.ndarray, graph: PoseGraph, config: Config
 ) -> Iterator[Candidate]:
-    """For the last place, nearest first. `radii` say how far each path strays from its origin."""
+    """For the last place, nearest first.
+
+    `radii` say how far each path strays from its origin, and are -inf where there is no place.
+    """
     last = len(places) - 1
     later, exposures = places[last], graph.exposures_from(last)
     distances = np.linalg.norm(graph.poses[:last, :3, 3] - graph.poses[last, :3, 3], axis=1)

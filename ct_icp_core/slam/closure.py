@@ -5,48 +5,88 @@ from itertools import islice
 import numpy as np
 
 from ct_icp_core.config import Config
-from ct_icp_core.geometry import adjoint, inverse
-from ct_icp_core.slam.candidates import Candidate, Place, find_candidates, meeting
-from ct_icp_core.slam.elevation import draw_elevation
+from ct_icp_core.geometry import inverse, transform_points
+from ct_icp_core.slam.atlas import Atlas
+from ct_icp_core.slam.candidates import Candidate, find_candidates, meeting
+from ct_icp_core.slam.drift import Allowance
+from ct_icp_core.slam.elevation import Elevation, draw_elevation
 from ct_icp_core.slam.loop import Loop
-from ct_icp_core.slam.matching import find_features, match_images
+from ct_icp_core.slam.matching import ImageMatch, describe, match_images
 from ct_icp_core.slam.pose_graph import PoseGraph
 from ct_icp_core.slam.refinement import Alignment, align
+from ct_icp_core.slam.results import LoopPicture
+from ct_icp_core.slam.saved.reading import SavedMap
 from ct_icp_core.slam.submap import Submap
 
 # Bounds the work per submap.
 _MOST_VERIFIED = 3
 # A fit far from the path's own estimate must overlap this much better than a near one.
 _CLEARLY_BETTER = 1.1
-_LEAST_COVARIANCE = np.diag(np.repeat([1e-3, 1e-5], 3) ** 2)
+# Two loops whose ends are both within this many seconds of each other are one revisit.
+_SAME_REVISIT = 1.0
+_MOST_PICTURES = 100
 
 
 class LoopCloser:
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._places: list[Place] = []
-        self._radii = np.empty(0)
-        self.graph = PoseGraph()
-        self.image: np.ndarray | None = None
+        self.atlas = Atlas()
         self.rejected = 0
+        self._elevation: Elevation | None = None
+        self._ends: list[list[tuple[int, np.ndarray]]] = []
+        """Of each loop, both ends' node less `atlas.first`, and their positions in it."""
+        self._last_times = np.full(2, np.inf)
+
+    @property
+    def graph(self) -> PoseGraph:
+        return self.atlas.graph
+
+    @property
+    def image(self) -> np.ndarray | None:
+        return self._elevation.image if self._elevation else None
+
+    def loop_ends(self) -> np.ndarray:
+        poses, first = self.graph.poses, self.atlas.first
+        ends = [transform_points(poses[first + n], at) for loop in self._ends for n, at in loop]
+        return np.array(ends).reshape(-1, 2, 3)
 
     def add(self, submap: Submap) -> Loop | None:
         """Overlapping submaps would give correlated edges, so each closes one loop at most."""
-        self._extend_graph(submap)
-        elevation = draw_elevation(submap, self._config)
-        self.image = elevation.image
-        self._places.append(Place(submap, find_features(elevation), elevation.roofed))
-        self._radii = np.append(self._radii, np.linalg.norm(submap.positions, axis=1).max())
+        self._take(submap)
+        return self._search()
 
+    def join(self, submap: Submap, saved: SavedMap, pose: np.ndarray) -> Loop | None:
+        """Add a submap that seems to lie at `pose` in a saved map, and tie the two graphs.
+
+        If that fails a loop's checks, the run goes on by itself.
+        """
+        self._take(submap)
+        node = saved.near(pose[:3, 3])[0][0]
+        guess = inverse(saved.graph.poses[node]) @ pose
+        alone, self.atlas = self.atlas, self.atlas.after(saved, node, guess)
+        candidate = Candidate(node, guess, Allowance.after(submap.size, False, self._config))
+        alignment = self._verify(candidate, [guess])
+        loop = alignment and self._close(candidate, alignment, self._guesses(candidate)[1])
+        if loop:
+            return loop
+        self.atlas = alone
+        return self._search()
+
+    def _take(self, submap: Submap) -> None:
+        place, self._elevation = describe(submap, self._config)
+        self.atlas.add(place)
+
+    def _search(self) -> Loop | None:
         verified = 0
-        candidates = find_candidates(self._places, self._radii, self.graph, self._config)
+        candidates = find_candidates(self.atlas, self.atlas.radii, self.graph, self._config)
         for candidate in islice(candidates, self._config.loop_candidates):
-            guesses, inliers = self._guesses(candidate)
+            guesses, match = self._guesses(candidate)
             if not guesses:
                 continue
             alignment = self._verify(candidate, guesses)
-            loop = alignment and self._close(candidate, alignment, inliers)
-            if loop:
+            edges = len(self.graph.edges)
+            loop = alignment and self._close(candidate, alignment, match)
+            if len(self.graph.edges) > edges:
                 return loop
             self.rejected += 1
             verified += 1
@@ -54,21 +94,9 @@ class LoopCloser:
                 break
         return None
 
-    def _extend_graph(self, submap: Submap) -> None:
-        if not self._places:
-            self.graph.add_first(submap.odom_from_submap)
-            return
-        last = self._places[-1].submap
-        into_submap = adjoint(inverse(submap.odom_from_submap))
-        self.graph.extend(
-            inverse(last.odom_from_submap) @ submap.odom_from_submap,
-            into_submap @ (submap.drift - last.drift) @ into_submap.T + _LEAST_COVARIANCE,
-            submap.exposure - last.exposure,
-        )
-
-    def _guesses(self, candidate: Candidate) -> tuple[list[np.ndarray], int]:
-        """Poses to refine from, the nearest to the path first, and the images' inlier count."""
-        earlier, later = self._places[candidate.node], self._places[-1]
+    def _guesses(self, candidate: Candidate) -> tuple[list[np.ndarray], ImageMatch | None]:
+        """Poses to refine from, the nearest to the path first, and the images' fit if it counts."""
+        earlier, later = self.atlas[candidate.node], self.atlas[len(self.atlas) - 1]
         expected, allowance = candidate.expected, candidate.allowance
         voxel = later.submap.surfel_voxel
         guesses = []
@@ -76,15 +104,15 @@ class LoopCloser:
             guesses.append(expected)
         match = match_images(earlier.features, later.features, expected, allowance)
         if match is None or match.inliers < self._config.min_loop_inliers:
-            return guesses, 0
+            return guesses, None
         pose = match.earlier_from_later
         if allowance.admits(expected, pose, slack=voxel) and meeting(earlier, later, pose):
             same = np.linalg.norm(pose[:3, 3] - expected[:3, 3]) < voxel
             guesses = [pose] if same else [*guesses, pose]
-        return guesses, match.inliers
+        return guesses, match
 
     def _verify(self, candidate: Candidate, guesses: list[np.ndarray]) -> Alignment | None:
-        earlier, later = self._places[candidate.node], self._places[-1]
+        earlier, later = self.atlas[candidate.node], self.atlas[len(self.atlas) - 1]
         best, needed = None, self._config.min_loop_overlap
         for guess in guesses:
             found = align(earlier.submap, later.submap, guess)
@@ -96,21 +124,45 @@ class LoopCloser:
                 best, needed = found, _CLEARLY_BETTER * found.overlap
         return best
 
-    def _close(self, candidate: Candidate, alignment: Alignment, inliers: int) -> Loop | None:
-        earlier, later = self._places[candidate.node], self._places[-1]
-        pose, last = alignment.earlier_from_later, len(self._places) - 1
+    def _close(
+        self, candidate: Candidate, alignment: Alignment, match: ImageMatch | None
+    ) -> Loop | None:
+        """Add the edge. The loop is returned unless the submap before reported this revisit."""
+        pose, node, last = alignment.earlier_from_later, candidate.node, len(self.atlas) - 1
+        earlier, later = self.atlas[node], self.atlas[last]
         pair = meeting(earlier, later, pose)
         if pair is None or not self.graph.close(
-            candidate.node, last, pose, alignment.covariance, exposure=later.submap.size
+            node, last, pose, alignment.covariance, exposure=later.submap.size
         ):
             return None
+        times = np.array([earlier.submap.times[pair[0]], later.submap.times[pair[1]]])
+        if np.abs(times - self._last_times).max() < _SAME_REVISIT:
+            return None
         first, second = earlier.submap.poses[pair[0]], later.submap.poses[pair[1]]
-        return Loop(
-            time_from=float(earlier.submap.times[pair[0]]),
-            time_to=float(later.submap.times[pair[1]]),
+        loop = Loop(
+            time_from=float(times[0]),
+            time_to=float(times[1]),
             earlier_from_later=inverse(first) @ pose @ second,
-            inliers=inliers,
+            inliers=match.inliers if match else 0,
             overlap=alignment.overlap,
             rmse=alignment.rmse,
             correction=float(np.linalg.norm(((pose - candidate.expected) @ second)[:3, 3])),
+            picture=self._picture(node, match),
+        )
+        self._last_times = times
+        ends = (node, first), (last, second)
+        self._ends.append([(n - self.atlas.first, end[:3, 3].copy()) for n, end in ends])
+        return loop
+
+    def _picture(self, node: int, match: ImageMatch | None) -> LoopPicture | None:
+        if self._elevation is None or len(self._ends) >= _MOST_PICTURES:
+            return None
+        earlier, later = self.atlas[node], self.atlas[len(self.atlas) - 1]
+        old, new = draw_elevation(earlier.submap, self._config), self._elevation
+        pairs = match.pairs if match else np.empty((0, 2), int)
+        return LoopPicture(
+            old.png(),
+            new.png(),
+            old.pixels_of(earlier.features.points[pairs[:, 0]]),
+            new.pixels_of(later.features.points[pairs[:, 1]]),
         )

@@ -14,6 +14,8 @@ _BASE_ANGLE = radians(2.0)
 _ANGLE_PER_DRIFT = 0.01
 # Under a roof, a greater difference in height is another floor, however long the way there was.
 HALF_STOREY = 1.5
+# Scales offsets in a level frame, so that a path on the floor above is not a near one.
+STOREY_STRETCH = np.array([1.0, 1.0, 4.0])
 # Not every sensor sees the roof. Height drifts through tilt, so with the square of the distance at
 # first: a storey's worth is believed only after a long way.
 _LONG_WAY = 1000.0

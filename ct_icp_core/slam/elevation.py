@@ -31,6 +31,13 @@ class Elevation:
         flat = (pixels + 0.5 - len(self.image) / 2) * (self.resolution, -self.resolution)
         return np.column_stack([flat, self.ground[rows, columns]])
 
+    def pixels_of(self, points: np.ndarray) -> np.ndarray:
+        """The reverse of `on_ground`."""
+        return points[:, :2] / (self.resolution, -self.resolution) + len(self.image) / 2 - 0.5
+
+    def png(self) -> bytes:
+        return cv2.imencode(".png", self.image)[1].tobytes()
+
 
 def draw_elevation(submap: Submap, config: Config) -> Elevation:
     side = min(round(2 * _RADIUS_IN_SIZES * submap.size / submap.resolution), _MOST_PIXELS)

@@ -57,6 +57,15 @@ class Window:
     def exposure(self) -> float:
         return self.keyframes[-1].exposure if self.keyframes else 0.0
 
+    @property
+    def travel(self) -> float:
+        return self.keyframes[-1].travel if self.keyframes else 0.0
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether it has taken the first few scans, which are kept even at a standstill."""
+        return self._count >= _FIRST_KEYFRAMES
+
     def add(self, index: int, scan: RegisteredScan) -> bool:
         """Keep the scan if the sensor has moved, and say whether it was kept."""
         if not self.keyframes:
@@ -94,6 +103,11 @@ class Window:
         start = self._cut_at - overlap * self._length()
         kept = [keyframe for keyframe in self.keyframes if self._progress(keyframe) >= start]
         self.keyframes = kept[-max(1, int(overlap * _MOST_KEYFRAMES)) :]
+
+    def slide(self) -> None:
+        """Drop the oldest keyframes, so that the window is never full."""
+        while len(self.keyframes) > _FIRST_KEYFRAMES and self.is_full():
+            del self.keyframes[0]
 
     def _progress(self, keyframe: Keyframe) -> float:
         return keyframe.index + 1 if self._config.submap_scans else keyframe.travel

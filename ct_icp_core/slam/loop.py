@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ct_icp_core.slam.results import LoopPicture
+
 
 @dataclass(frozen=True)
 class Loop:
@@ -21,3 +23,5 @@ class Loop:
     """Point-to-plane residual after refinement, in metres."""
     correction: float
     """How far the loop disagreed with the path until then, in metres."""
+    picture: LoopPicture | None = None
+    """Kept for the first hundred loops of a run."""

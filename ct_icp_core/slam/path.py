@@ -11,8 +11,10 @@ _ROW = 18  # time, exposure, 4 x 4 pose
 
 
 class Path:
-    def __init__(self) -> None:
+    def __init__(self, limit: int | None = None) -> None:
+        """On reaching `limit` poses, it forgets the older half."""
         self._rows = array("d")
+        self._limit = limit
 
     def __len__(self) -> int:
         return len(self._rows) // _ROW
@@ -22,6 +24,8 @@ class Path:
         return self._rows[-_ROW] if self._rows else -np.inf
 
     def append(self, time: float, exposure: float, pose: np.ndarray) -> None:
+        if len(self) == self._limit:
+            del self._rows[: (len(self) + 1) // 2 * _ROW]
         self._rows.extend([time, exposure, *pose.ravel().tolist()])
 
     def odometry(self) -> Trajectory:

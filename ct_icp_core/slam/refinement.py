@@ -46,8 +46,8 @@ def align(earlier: Submap, later: Submap, guess: np.ndarray) -> Alignment | None
     voxel = max(earlier.surfel_voxel, later.surfel_voxel)
     reach = 1.2 * max(earlier.size, later.size)
     later_path = transform_points(guess, later.positions)
-    target = _near(earlier.surfels, later_path, reach + 3 * voxel)
-    source = _near(later.surfels, transform_points(inverse(guess), earlier.positions), reach)
+    target = earlier.surfels.near(later_path, reach + 3 * voxel)
+    source = later.surfels.near(transform_points(inverse(guess), earlier.positions), reach)
     if min(len(source), len(target)) < _FEWEST_SURFELS:
         return None
     pose = _icp(_balanced(source), target, guess, voxel)
@@ -55,20 +55,17 @@ def align(earlier: Submap, later: Submap, guess: np.ndarray) -> Alignment | None
         return None
 
     earlier_path = transform_points(inverse(pose), earlier.positions)
-    shared = _near(_near(source, earlier_path, 0.6 * reach), later.positions, 0.6 * reach)
+    shared = source.near(earlier_path, 0.6 * reach).near(later.positions, 0.6 * reach)
     target = target.moved(inverse(pose))
     inliers, facing, rmse = _coinciding(source, target, voxel)
     if not _holds(_coinciding(shared, target, voxel)[0]):
         return None
     if _worst_share(inliers.normals[facing], inliers.normals) < _LEAST_FACING:
         return None
-    overlap = _overlap(shared.moved(pose), earlier.points, voxel)
+    shared = shared.moved(pose)
+    on_points = occupied(shared.centres, earlier.points, voxel)
+    overlap = _worst_share(shared.normals[on_points], shared.normals)
     return Alignment(pose, overlap, rmse, _covariance(inliers, rmse, voxel))
-
-
-def _near(surfels: Surfels, path: np.ndarray, radius: float) -> Surfels:
-    distances, _ = cKDTree(path[::3]).query(surfels.centres, distance_upper_bound=radius)
-    return surfels[np.isfinite(distances)]
 
 
 def _balanced(surfels: Surfels) -> np.ndarray:
@@ -123,13 +120,13 @@ def _holds(inliers: Surfels) -> bool:
     return len(inliers) >= _FEWEST_SURFELS and weakest >= _LEAST_HOLD * len(inliers)
 
 
-def _overlap(shared: Surfels, points: np.ndarray, voxel: float) -> float:
+def occupied(centres: np.ndarray, points: np.ndarray, voxel: float) -> np.ndarray:
+    """A mask of the surfels, at these centres, that have one of `points` in them."""
     # Against the points, not the surfels: whether a rough surface makes a surfel is chance.
-    low, high = shared.centres.min(axis=0) - voxel, shared.centres.max(axis=0) + voxel
+    low, high = centres.min(axis=0) - voxel, centres.max(axis=0) + voxel
     points = points[((points > low) & (points < high)).all(axis=1)]
     tree = cKDTree(points, leafsize=64, balanced_tree=False, compact_nodes=False)
-    gaps, _ = tree.query(shared.centres, distance_upper_bound=_OCCUPIED_VOXELS * voxel)
-    return _worst_share(shared.normals[np.isfinite(gaps)], shared.normals)
+    return np.isfinite(tree.query(centres, distance_upper_bound=_OCCUPIED_VOXELS * voxel)[0])
 
 
 def _covariance(inliers: Surfels, rmse: float, voxel: float) -> np.ndarray:

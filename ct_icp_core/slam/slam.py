@@ -1,127 +1,192 @@
 """Registered scans in; a corrected path and a map out."""
 
+import pathlib
+import shutil
+from collections.abc import Iterator
+from itertools import chain
 from time import perf_counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
 from ct_icp_core.geometry import inverse
-from ct_icp_core.native import _registration as native
 from ct_icp_core.odometry import RegisteredScan
+from ct_icp_core.slam.atlas import Atlas
+from ct_icp_core.slam.clouds import gather_cloud
 from ct_icp_core.slam.keyframes import Window
 from ct_icp_core.slam.loop import Loop
+from ct_icp_core.slam.mapper import Mapper, State
 from ct_icp_core.slam.path import Path
-from ct_icp_core.slam.submap import Submap, build_submap, choose_resolution, merge_scans
+from ct_icp_core.slam.results import Graph, MapCloud, View
+from ct_icp_core.slam.saved.reading import SavedMap
+from ct_icp_core.slam.saved.writing import MapWriter, vacant
+from ct_icp_core.slam.submap import Submap, build_submap
 from ct_icp_core.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from ct_icp_core.slam.closure import LoopCloser
+    from ct_icp_core.slam.localization.finder import Finder
 
 
-class Slam:
-    """Loop closure on top of `Odometry`. Give it one run's results in order, from one thread."""
+class Slam(Mapper):
+    """Loop closure on top of `Odometry`. Give it one run's results in order, from one thread.
 
-    def __init__(self, config: Config | None = None) -> None:
-        self.config = config if config is not None else Config()
-        self.loops: list[Loop] = []
-        self.closure_seconds: list[float] = []
-        """For each submap, the time from cutting it to the optimised graph."""
+    With a `saved` map, the run is a map of its own until it finds a place that both share. From
+    then on they are one map, in the saved one's frame.
+    """
+
+    def __init__(
+        self, config: Config | None = None, saved: SavedMap | pathlib.Path | str | None = None
+    ) -> None:
+        super().__init__(config, saved)
         self._path = Path()
         self._window = Window(self.config)
-        self._submaps: list[Submap] = []
-        self._closer = _make_closer(self.config) if self.config.close_loops else None
+        self._unclosed = Atlas()
+        self._closer: LoopCloser | None = None
+        self._finder: Finder | None = None
+        self._writer = MapWriter()
+        self._apart: pathlib.Path | None = None
+        # Imported late: a run without loop closure needs neither Open3D nor g2o.
+        if self.config.close_loops:
+            from ct_icp_core.slam import closure
 
-    def add(self, scan: RegisteredScan) -> list[Loop]:
-        """Take the odometry's next result, and return the loops that it closed."""
-        if not scan.registered:
-            return []
-        if not scan.end_time > self._path.last_time:
-            raise InputError("this scan is no newer than the last; start a new Slam for a new run")
-        if not (np.isfinite(scan.end).all() and np.isfinite(scan.covariance).all()):
-            raise InputError("this scan's pose is not finite; pass results of Odometry.register")
-        kept = self._window.add(len(self._path), scan)
-        self._path.append(scan.end_time, self._window.exposure, scan.end)
-        return self._cut() if kept and self._window.is_full() else []
+            self._closer = closure.LoopCloser(self.config)
+        if self.saved:
+            if not self._closer:
+                raise InputError("only a loop can join a run to a saved map; leave close_loops on")
+            from ct_icp_core.slam.localization import finder
+
+            self._finder = finder.Finder(self.saved, self.config)
 
     def flush(self) -> list[Loop]:
-        """Search the unfinished submap for loops too. Call it at the end; more scans may follow."""
         return self._cut() if self._window.has_news() else []
 
-    def odometry(self) -> Trajectory:
-        """The pose at the end of each scan, as the odometry gave it."""
-        return self._path.odometry()
+    def hint(self, map_from_sensor: np.ndarray, radius: float = 0.0) -> None:
+        if self._finder is None:
+            raise InputError("a starting pose is of use only while searching a saved map")
+        self._finder.suggest(map_from_sensor, radius)
 
-    def trajectory(self) -> Trajectory:
-        """The same poses after loop closure."""
-        if not self.loops:
-            return self._path.odometry()
-        exposures = np.array([submap.exposure for submap in self._submaps])
-        frames = np.array([submap.odom_from_submap for submap in self._submaps])
-        return self._path.corrected(exposures, self._submap_poses() @ inverse(frames))
+    @property
+    def state(self) -> State:
+        if self._finder is None:
+            return State.MAPPING
+        return State.AMBIGUOUS if self._finder.in_doubt else State.SEARCHING
+
+    @property
+    def world_from_map(self) -> np.ndarray:
+        return self.world_from_origin if self._finder else super().world_from_map
 
     @property
     def map_from_odom(self) -> np.ndarray:
-        """The correction of the newest scan."""
         if not self.loops:
             return np.eye(4)
-        return self._submap_poses()[-1] @ inverse(self._submaps[-1].odom_from_submap)
+        return self._atlas.graph.poses[-1] @ inverse(self._atlas.frames[-1])
 
-    def map_points(self, max_points: int | None = None) -> np.ndarray:
-        """The corrected map, (N, 3) float32: all of it, or an even sample of `max_points`."""
+    def odometry(self) -> Trajectory:
+        path = self._path.odometry()
+        if self._atlas.saved is None:
+            return path
+        return Trajectory(path.times, self._atlas.corrections[0] @ path.poses)
+
+    def trajectory(self) -> Trajectory:
+        if not self.loops:
+            return self._path.odometry()
+        return self._path.corrected(np.array(self._atlas.exposures), self._atlas.corrections)
+
+    def graph(self) -> Graph:
+        return Graph(self._atlas.graph.poses, list(self._atlas.graph.edges))
+
+    def views(self) -> Iterator[View]:
+        return chain(self._atlas.views(), self._unfinished())
+
+    def map_cloud(self, max_points: int | None = None) -> MapCloud:
+        newest = self._unfinished()
+        total = self._atlas.point_count + sum(len(view.points) for view in newest)
+        return gather_cloud(chain(self._atlas.views(), newest), total, max_points)
+
+    def save(self, folder: pathlib.Path | str) -> None:
+        """A run that has not joined the saved map never replaces it, and is saved beside it."""
         if not self._window.keyframes:
-            return np.empty((0, 3), np.float32)
-        voxel = choose_resolution(self._window.size, self.config)
-        newest = self._window.keyframes[-1].scan.end
-        clouds = [submap.points for submap in self._submaps]
-        clouds.append(merge_scans(self._window.keyframes, newest, voxel)[0])
-        poses = [*self._submap_poses(), self.map_from_odom @ newest]
-        # Thinned clouds are in a random order, so that a prefix is a fair sample.
-        share = 1.0 if max_points is None else 2 * max_points / max(sum(map(len, clouds)), 1)
-        points = np.concatenate(
-            [
-                native.transform(pose, cloud[: int(share * len(cloud)) + 1])
-                for pose, cloud in zip(poses, clouds, strict=True)
+            raise InputError("nothing to save: no scan has been registered yet")
+        if self._window.has_news() or not self.submap_count:
+            self._cut()
+        folder = pathlib.Path(folder).expanduser().resolve()
+        if self._finder and self.saved and folder == self.saved.path.resolve():
+            folder = self._apart = self._apart or vacant(folder, "unjoined")
+        self._writer.save(folder, self._atlas, self.config, self.world_from_map)
+        if self._apart and not self._finder:  # All of it is in the joined map now.
+            shutil.rmtree(self._apart, ignore_errors=True)
+            self._apart = None
+
+    def summary(self) -> dict[str, Any]:
+        summary = {"mode": "mapping", "submaps_kept": len(self._atlas.own), "warnings": []}
+        if self.saved:
+            summary |= {"map": str(self.saved.path), "joined": self._finder is None}
+        if self.saved and self._finder:
+            why = "could not be told from others" if self._finder.in_doubt else "was not found"
+            summary["warnings"] = [
+                f"the run did not join {self.saved.path}, as its place in it {why}; its results "
+                "are in its own frame, and its map stands alone"
+                + (f" in {self._apart}" if self._apart else "")
             ]
-        )
-        voxel = min([voxel, *(submap.resolution for submap in self._submaps)])
-        return points[native.grid_sample(points, voxel)[:max_points]]
+        return summary
+
+    def loop_ends(self) -> np.ndarray:
+        return self._closer.loop_ends() if self._closer else super().loop_ends()
 
     @property
     def submap_count(self) -> int:
-        return len(self._submaps)
+        return len(self._atlas.frames)
 
     @property
     def rejected_loops(self) -> int:
-        """Candidates that were refined in 3D and then failed a check."""
         return self._closer.rejected if self._closer else 0
 
     @property
     def elevation_image(self) -> np.ndarray | None:
-        """(H, W) uint8, of the last submap."""
         return self._closer.image if self._closer else None
 
-    def _submap_poses(self) -> np.ndarray:
-        if self._closer:
-            return self._closer.graph.poses
-        return np.array([submap.odom_from_submap for submap in self._submaps])
+    @property
+    def _atlas(self) -> Atlas:
+        return self._closer.atlas if self._closer else self._unclosed
 
-    def _cut(self) -> list[Loop]:
+    def _add(self, scan: RegisteredScan) -> list[Loop]:
+        kept = self._window.add(len(self._path), scan)
+        self._path.append(scan.end_time, self._window.exposure, scan.end)
+        found = self._finder.add(scan, self.may_search) if self._finder else None
+        if found is not None or (kept and self._window.is_full()):
+            return self._cut(found)
+        return []
+
+    def _build(self) -> Submap:
+        window = self._window
+        return build_submap(window.keyframes, window.size, self._atlas.latest, self.config)
+
+    def _unfinished(self) -> list[View]:
+        if not self._window.keyframes:
+            return []
+        submap = self._build()
+        return [submap.view(self.map_from_odom @ submap.odom_from_submap)]
+
+    def _cut(self, map_from_odom: np.ndarray | None = None) -> list[Loop]:
+        """Make the window a submap. `map_from_odom` says that it lies in the saved map."""
         started = perf_counter()
-        previous = self._submaps[-1] if self._submaps else None
-        submap = build_submap(self._window.keyframes, self._window.size, previous, self.config)
-        self._submaps.append(submap)
+        submap = self._build()
         self._window.cut()
-        loop = self._closer.add(submap) if self._closer else None
+        loop = None
+        if self._closer is None:
+            from ct_icp_core.slam.matching import describe
+
+            self._atlas.add(describe(submap, self.config)[0])
+        elif self.saved and map_from_odom is not None:
+            loop = self._closer.join(submap, self.saved, map_from_odom @ submap.odom_from_submap)
+            self._finder = None if self._atlas.saved else self._finder
+        else:
+            loop = self._closer.add(submap)
         loops = [loop] if loop else []
         self.loops += loops
+        self._atlas.drop_last_if_known()
         self.closure_seconds.append(perf_counter() - started)
         return loops
-
-
-def _make_closer(config: Config) -> "LoopCloser":
-    # Imported here: a run without loop closure needs none of OpenCV, Open3D and g2o.
-    from ct_icp_core.slam.closure import LoopCloser
-
-    return LoopCloser(config)

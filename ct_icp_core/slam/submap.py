@@ -1,7 +1,7 @@
 """A stretch of registered scans as one rigid, level cloud."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +9,9 @@ from ct_icp_core.config import Config
 from ct_icp_core.geometry import inverse, make_pose
 from ct_icp_core.native import _registration as native
 from ct_icp_core.odometry import Status
+from ct_icp_core.slam.clouds import join_intensities
 from ct_icp_core.slam.keyframes import Keyframe
+from ct_icp_core.slam.results import View
 from ct_icp_core.slam.surfels import Surfels, find_up, level_rotation
 
 # Few resolutions, so that two visits of one place are likely to share theirs.
@@ -36,6 +38,9 @@ class Submap:
     poses: np.ndarray
     travels: np.ndarray
     """Time, submap_from_sensor and distance travelled of each keyframe."""
+    seen_from: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint16))
+    """Each point's keyframe."""
+    intensity: np.ndarray | None = None
 
     @property
     def surfel_voxel(self) -> float:
@@ -44,6 +49,21 @@ class Submap:
     @property
     def positions(self) -> np.ndarray:
         return self.poses[:, :3, 3]
+
+    @property
+    def radius(self) -> float:
+        """How far the path strays from the origin."""
+        return float(np.linalg.norm(self.positions, axis=1).max())
+
+    def view(self, map_from_submap: np.ndarray) -> View:
+        return View(
+            map_from_submap,
+            self.points,
+            self.intensity,
+            self.positions,
+            self.seen_from,
+            self.resolution,
+        )
 
 
 def choose_resolution(size: float, config: Config) -> float:
@@ -56,13 +76,27 @@ def merge_scans(
     keyframes: Sequence[Keyframe], frame: np.ndarray, voxel: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The keyframes' points in `frame`, one per voxel, and where the sensor was for each."""
+    merged = _merge(keyframes, frame, voxel)
+    return merged.points, merged.sensors.take(merged.seen_from, 0)
+
+
+def _merge(keyframes: Sequence[Keyframe], frame: np.ndarray, voxel: float) -> View:
     scans = [keyframe.scan for keyframe in keyframes]
-    scans = [scan for scan in scans if scan.status is Status.TRACKING] or scans
     poses = inverse(frame) @ np.array([scan.end for scan in scans])
-    points = np.concatenate(list(map(native.transform, poses, (scan.points for scan in scans))))
+    tracked = [row for row, scan in enumerate(scans) if scan.status is Status.TRACKING]
+    rows = tracked or range(len(scans))
+    points = np.concatenate([native.transform(poses[row], scans[row].points) for row in rows])
     keep = native.grid_sample(points, voxel)
-    owners = np.repeat(np.arange(len(scans)), [len(scan.points) for scan in scans])[keep]
-    return points.take(keep, 0), poses[:, :3, 3].astype(np.float32).take(owners, 0)
+    lengths = [len(scans[row].points) for row in rows]
+    intensity = join_intensities([scans[row].intensity for row in rows], lengths)
+    return View(
+        map_from_submap=frame,
+        points=points.take(keep, 0),
+        intensity=None if intensity is None else intensity[keep],
+        sensors=poses[:, :3, 3].astype(np.float32),
+        seen_from=np.repeat(np.array(rows, np.uint16), lengths)[keep],
+        resolution=voxel,
+    )
 
 
 def build_submap(
@@ -74,7 +108,8 @@ def build_submap(
     resolution = choose_resolution(size, config)
     sensor = middle.scan.end
     unlevelled = make_pose(np.eye(3), sensor[:3, 3])
-    points, sensors = merge_scans(keyframes, unlevelled, resolution)
+    merged = _merge(keyframes, unlevelled, resolution)
+    points, sensors = merged.points, merged.sensors.take(merged.seen_from, 0)
     surfels = Surfels.fit(points, sensors, _SURFEL_PIXELS * resolution)
 
     up = sensor[:3, 2]
@@ -96,4 +131,6 @@ def build_submap(
         times=np.array([keyframe.scan.end_time for keyframe in keyframes]),
         poses=inverse(odom_from_submap) @ np.array([keyframe.scan.end for keyframe in keyframes]),
         travels=np.array([keyframe.travel for keyframe in keyframes]),
+        seen_from=merged.seen_from,
+        intensity=merged.intensity,
     )

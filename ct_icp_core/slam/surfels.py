@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import cos, radians
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ct_icp_core.geometry import transform_points
 from ct_icp_core.native import _registration as native
@@ -34,6 +35,14 @@ class Surfels:
 
     def moved(self, pose: np.ndarray) -> "Surfels":
         return Surfels(transform_points(pose, self.centres), self.normals @ pose[:3, :3].T)
+
+    def near(self, path: np.ndarray, radius: float) -> "Surfels":
+        distances, _ = cKDTree(path[::3]).query(self.centres, distance_upper_bound=radius)
+        return self[np.isfinite(distances)]
+
+    def upright(self) -> "Surfels":
+        """All but the ground and the ceiling, for surfels in a level frame."""
+        return self[~self.facing(np.array([0.0, 0.0, 1.0]))]
 
     def facing(self, direction: np.ndarray) -> np.ndarray:
         """A mask of those whose normal lies roughly along `direction`."""

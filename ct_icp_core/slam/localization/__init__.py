@@ -1,0 +1,1 @@
+"""Finding the sensor in a saved map, and following it there."""

@@ -1,0 +1,145 @@
+"""Finding map_from_odom: when to search, where, and when to believe the answer."""
+
+from dataclasses import replace
+from math import radians
+
+import numpy as np
+
+from ct_icp_core.config import Config
+from ct_icp_core.geometry import inverse
+from ct_icp_core.odometry import RegisteredScan, Status
+from ct_icp_core.slam.keyframes import Window
+from ct_icp_core.slam.localization.hint import Hint, on_mapped_ground, search_near
+from ct_icp_core.slam.localization.query import Query
+from ct_icp_core.slam.localization.sightings import Sighting, Survey
+from ct_icp_core.slam.localization.verdict import Trial
+from ct_icp_core.slam.saved.reading import SavedMap
+
+# In units of the scene's size: the travel between searches, at first and at most; how long
+# look-alikes are feared once seen; and how long dead reckoning alone is believed off the map.
+_FIRST_STEP, _LONGEST_STEP = 0.25, 0.75
+_DOUBT = 4.0
+_RECKONING = 10.0
+# The least that a user's pose may be wrong by, in sizes, and in heading.
+_HINT_RADIUS = 0.3
+_HINT_ANGLE = radians(45.0)
+# At a standstill, search again with fresh scans after this many seconds.
+_PATIENCE = 10.0
+# After this many poor scans in a row, or this long a silence, the odometry may have slipped.
+_POOR_SCANS = 5
+_SILENCE = 2.0
+_MOST_SUSPECTS = 3
+
+
+class Finder:
+    def __init__(self, saved: SavedMap, config: Config) -> None:
+        self._saved = saved
+        self._config = config.model_copy(update={"submap_scans": 0, "submap_length": 0.0})
+        self._latest: RegisteredScan | None = None
+        self._suggestion: tuple[np.ndarray, float] | None = None
+        self._poor = 0
+        self.restart()
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether several places have fitted of late."""
+        return self._window.travel < self._doubt_until
+
+    def restart(self, latest: RegisteredScan | None = None) -> None:
+        """Forget everything but where the odometry is."""
+        self._window = Window(self._config)
+        self._latest = latest
+        self._hint: Hint | None = None
+        self._hint_exposure = 0.0
+        self._suspects: list[Sighting] = []
+        self._next_travel, self._next_time = 0.0, np.inf
+        self._doubt_until = self._reckon_until = 0.0
+
+    def reckon(self, map_from_odom: np.ndarray, latest: RegisteredScan, size: float) -> None:
+        """Start again after driving off the map, from the last correction that was known."""
+        self.restart(latest)
+        self._hint = Hint(map_from_odom, latest.end[:3, 3], 0.1 * size, radians(3.0))
+        self._reckon_until = _RECKONING * size
+
+    def suggest(self, map_from_sensor: np.ndarray, radius: float) -> None:
+        """Take a pose of the newest scan, or of the first if there has been none."""
+        self._suggestion = on_mapped_ground(map_from_sensor, self._saved), radius
+        self._hint, self._reckon_until = None, 0.0
+
+    def add(self, scan: RegisteredScan, may_search: bool = True) -> np.ndarray | None:
+        """Take the next scan, and return map_from_odom if it is now certain."""
+        before = self._latest or scan
+        self._poor = self._poor + 1 if scan.status is Status.POOR else 0
+        if self._poor == _POOR_SCANS or scan.end_time > before.end_time + _SILENCE:
+            self._reckon_until = 0.0
+            self._renew_window()
+        elif scan.end_time > self._next_time:
+            self._renew_window()
+        self._latest = scan
+        if self._window.add(0, scan):
+            self._window.slide()
+            self._next_time = scan.end_time + _PATIENCE
+        if self._suggestion:
+            (pose, radius), self._suggestion = self._suggestion, None
+            radius = max(radius, _HINT_RADIUS * self._window.size)
+            self._hint = Hint(pose @ inverse(before.end), before.end[:3, 3], radius, _HINT_ANGLE)
+            self._hint_exposure, self._next_travel = self._window.exposure, 0.0
+        if not (may_search and self._window.has_begun and self._window.travel >= self._next_travel):
+            return None
+
+        size, travel = self._window.size, self._window.travel
+        survey = Survey(
+            Query(self._window.keyframes, size, self._config), self._saved, self._config
+        )
+        found = self._near_hint(survey) or self._anywhere(survey)
+        eager = len(self._suspects) == 1 or travel < self._reckon_until
+        step = np.clip(0.0 if eager else 0.2 * travel / size, _FIRST_STEP, _LONGEST_STEP)
+        self._next_travel = travel + step * size
+        return found.map_from_odom if found else None
+
+    def _renew_window(self) -> None:
+        """Begin a window whose distances start at zero again."""
+        travel = self._window.travel
+        self._hint = self._drifted_hint()
+        self._doubt_until -= travel
+        self._reckon_until -= travel
+        self._window, self._suspects = Window(self._config), []
+        self._next_travel = self._hint_exposure = 0.0
+
+    def _drifted_hint(self) -> Hint | None:
+        if self._hint is None:
+            return None
+        drift = 0.01 * self._config.max_drift * (self._window.exposure - self._hint_exposure)
+        return replace(self._hint, radius=self._hint.radius + drift)
+
+    def _near_hint(self, survey: Survey) -> Sighting | None:
+        hint = self._drifted_hint()
+        poses = search_near(hint, survey.query, self._saved) if hint else []
+        if hint is None or not poses:
+            return None
+        trial = Trial(survey, [])
+        for pose in poses:
+            trial.test(Sighting(pose, 0))
+        trial.held = [sighting for sighting in trial.held if hint.admits(sighting.map_from_odom)]
+        if survey.is_covered(Sighting(hint.map_from_odom, 0)):
+            self._reckon_until = 0.0  # If it were right, the map would be in sight.
+        verdict = trial.verdict()
+        return None if verdict.rivals else verdict.best
+
+    def _anywhere(self, survey: Survey) -> Sighting | None:
+        travel, needed = self._window.travel, self._config.min_loop_inliers
+        if travel < self._reckon_until:  # Anything found now would be a look-alike.
+            return None
+        earlier, trial = self._suspects, Trial(survey, self._suspects)
+        trial.search(needed)
+        verdict = trial.verdict()
+        best = verdict.best
+        self._suspects = [*([best] if best else []), *verdict.rivals][:_MOST_SUSPECTS]
+        if verdict.rivals:
+            self._doubt_until = travel + _DOUBT * survey.query.size
+        elif verdict.distinctive:
+            self._doubt_until = 0.0
+        if best is None or self.in_doubt:
+            return None
+        confirmed = any(survey.same(best, suspect) for suspect in earlier)
+        return best if confirmed or best.inliers >= 2 * needed else None

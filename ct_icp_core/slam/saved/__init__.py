@@ -1,0 +1,1 @@
+"""The saved map: a manifest, and files of arrays that are named by their checksums."""
