@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from ct_icp_core.odometry import RegisteredScan as RegisteredScan
     from ct_icp_core.odometry import Status as Status
     from ct_icp_core.scan import Scan as Scan
+    from ct_icp_core.slam import Localizer as Localizer
     from ct_icp_core.slam import Loop as Loop
+    from ct_icp_core.slam import SavedMap as SavedMap
     from ct_icp_core.slam import Slam as Slam
     from ct_icp_core.trajectory import Trajectory as Trajectory
 
@@ -19,10 +21,12 @@ if TYPE_CHECKING:
 _MODULES = {
     "Config": "config",
     "InputError": "errors",
+    "Localizer": "slam",
     "Loop": "slam",
     "Odometry": "odometry",
     "OdometryResult": "odometry",
     "RegisteredScan": "odometry",
+    "SavedMap": "slam",
     "Scan": "scan",
     "Slam": "slam",
     "Status": "odometry",

@@ -1,12 +1,13 @@
 """What the odometry node tells the SLAM node: one standard message per scan, at full precision.
 
-A std_msgs/Float32MultiArray holds the points, and the label of its first dimension holds the rest
-as JSON. One message cannot arrive in halves, and JSON gives back every float64 bit for bit.
+A std_msgs/Float32MultiArray holds the points, with their intensity if they have one. The label of
+its first dimension holds the rest as JSON. One message cannot arrive in halves, and JSON gives
+back every float64 bit for bit.
 """
 
 import array
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,8 @@ class Update:
     """None until the transform between base and sensor is known."""
     scan: RegisteredScan | None = None
     """None in an update that only announces a run or refreshes its figures."""
+    samples: list[Any] = field(default_factory=list)
+    """The time and health of the scans since the last update, for the report."""
 
     @property
     def run_key(self) -> tuple[str, int]:
@@ -47,12 +50,14 @@ def encode(update: Update) -> Float32MultiArray:
     fields = dict(vars(update), mount=update.mount and vars(update.mount))
     points = np.empty((0, 3), np.float32)
     if scan := update.scan:
-        points = np.asarray(scan.points, np.float32)
+        columns = [scan.points] if scan.intensity is None else [scan.points, scan.intensity]
+        points = np.column_stack(columns).astype(np.float32, copy=False)
         fields["scan"] = [scan.end_time, scan.end, scan.covariance, scan.status.value]
     label = json.dumps(fields, default=lambda value: value.tolist())
+    width = points.shape[1]
     dimensions = [
         MultiArrayDimension(label=label, size=len(points), stride=points.size),
-        MultiArrayDimension(label="xyz", size=3, stride=3),
+        MultiArrayDimension(label="xyzi"[:width], size=width, stride=width),
     ]
     data = array.array("f", points.tobytes())
     return Float32MultiArray(layout=MultiArrayLayout(dim=dimensions), data=data)
@@ -69,10 +74,13 @@ def decode(message: Float32MultiArray) -> Update:
             )
         if fields["scan"]:
             end_time, end, covariance, status = fields["scan"]
+            width = 4 if message.layout.dim[1].label == "xyzi" else 3
+            table = np.frombuffer(message.data, np.float32).reshape(-1, width)
             fields["scan"] = RegisteredScan(
                 end_time=float(end_time),
                 end=_matrix(end, 4),
-                points=np.frombuffer(message.data, np.float32).reshape(-1, 3),
+                points=np.ascontiguousarray(table[:, :3]),
+                intensity=table[:, 3].copy() if width == 4 else None,
                 covariance=_matrix(covariance, 6),
                 status=Status(status),
             )

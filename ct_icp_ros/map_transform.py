@@ -24,12 +24,22 @@ class MapTransform:
         self._tree: TransformTree | None = None
         self._latest: Update | None = None
         self._recent: deque[tuple[float, np.ndarray, Mount]] = deque(maxlen=RECENT_SCANS)
-        self._correction: tuple[tuple[str, int], np.ndarray] = ("", 0), np.eye(4)
+        self._correction: tuple[tuple[str, int], np.ndarray | None, np.ndarray | None]
+        self._correction = ("", 0), None, None
         self._sent = -np.inf, np.eye(4)
 
-    def correct(self, run_key: tuple[str, int], map_from_odom: np.ndarray) -> None:
-        """Take `Slam.map_from_odom`, from any thread."""
-        self._correction = run_key, map_from_odom.copy()
+    def correct(
+        self,
+        run_key: tuple[str, int],
+        map_from_odom: np.ndarray | None,
+        world_from_map: np.ndarray | None = None,
+    ) -> None:
+        """Take `Mapper.map_from_odom`, from any thread. With None, nothing is published.
+
+        `world_from_map` is a saved map's, whose frame does not begin where this run did.
+        """
+        correction = None if map_from_odom is None else map_from_odom.copy()
+        self._correction = run_key, correction, world_from_map
 
     def observe(self, update: Update) -> None:
         if self._tree is None and not update.owns_odom:
@@ -60,15 +70,19 @@ class MapTransform:
         self._tf.send(transform_message(header, self._latest.odom_frame, pose))
 
     def _map_from_odom(self, update: Update) -> np.ndarray | None:
-        run_key, correction = self._correction
+        run_key, correction, world_from_map = self._correction
         if run_key != update.run_key:
-            correction = np.eye(4)
+            correction = None if self._settings.map else np.eye(4)
+        if correction is None:
+            return None
         for time, sensor_pose, mount in reversed(self._recent):
+            world = mount.world_from_origin if world_from_map is None else world_from_map
             if update.owns_odom or self._tree is None:
-                return mount.world_from_origin @ correction @ inverse(mount.world_from_origin)
+                return world @ correction @ inverse(mount.world_from_origin)
             odom_from_base = self._tree.lookup(update.odom_frame, mount.base_frame, time)
             if odom_from_base is not None:
-                return mount.base_pose(correction @ sensor_pose) @ inverse(odom_from_base)
+                odom_from_sensor = odom_from_base @ mount.base_from_sensor
+                return world @ correction @ sensor_pose @ inverse(odom_from_sensor)
         if len(self._recent) == RECENT_SCANS:
             self._health.warn(
                 "wheels",

@@ -59,7 +59,7 @@ class OdometryNode(WorkingNode):
         try:
             scan = self._decode(message)
             started = time.perf_counter()
-            result = self._odometry.register(scan.points, scan.times)
+            result = self._odometry.register(scan.points, scan.times, scan.intensity)
         except InputError as error:
             self._unreadable += 1
             self._skip(str(error))
@@ -197,6 +197,7 @@ class OdometryNode(WorkingNode):
         self._untold = False
         update = link.Update(
             session=self._session,
+            samples=self._statistics.take_samples(),
             run=self._run,
             scans_sent=self._scans_sent,
             odom_frame=self.settings.odom_frame,

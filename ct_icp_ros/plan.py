@@ -12,6 +12,7 @@ from rclpy.exceptions import NameValidationException
 from rclpy.validate_namespace import validate_namespace
 
 from ct_icp_core import Config, InputError
+from ct_icp_core.slam import open_map
 from ct_icp_ros.settings import (
     NAMESPACE,
     OWN_CLOUDS,
@@ -48,7 +49,7 @@ def make_plan(arguments: Mapping[str, str], *, slam: bool) -> Plan:
             f"'{settings.namespace}' is no ROS namespace; use letters, digits, '_' and '/'"
         ) from None
     if slam:
-        output_folder(settings, namespace)
+        open_map(settings.map, settings.mode, output_folder(settings, namespace))
     parameters = settings.model_dump(include=set(NodeSettings.model_fields), exclude_unset=True)
     parameters |= config.model_dump(include=set(chosen) & set(Config.model_fields))
     if settings.bag:

@@ -39,8 +39,10 @@ class OdometryNodeSettings(SharedSettings):
 class SlamNodeSettings(SharedSettings):
     map_frame: str = setting("map", "The frame of the corrected path and the map.")
     out: str = setting("", "The folder for results. If empty, out/<namespace>.")
-    map: str = setting("", "A saved map to load. Not in this release.")
-    mode: Literal["mapping", "localization"] = setting("mapping", "Only mapping in this release.")
+    map: str = setting("", "A saved map to extend, or to localise in.")
+    mode: Literal["mapping", "localization"] = setting(
+        "mapping", "Add to the map, or only find the pose in it."
+    )
     published_map_points: int = setting(500_000, "The most points in the published map.", ge=1)
     transform_tolerance: float = setting(
         0.2, "map -> odom is stamped this far after the newest scan.", "s", ge=0, le=10
@@ -57,8 +59,6 @@ class NodeSettings(SlamNodeSettings, OdometryNodeSettings):
 
     @model_validator(mode="after")
     def _check(self) -> "NodeSettings":
-        if self.map or self.mode != "mapping":
-            raise ValueError("saved maps are not in this release; leave out 'map' and 'mode'")
         if len({self.base_frame, self.odom_frame, self.map_frame}) < 3 or not (
             self.odom_frame and self.map_frame
         ):

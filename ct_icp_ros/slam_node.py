@@ -5,17 +5,27 @@ import time
 from std_msgs.msg import Float32MultiArray
 
 from ct_icp_core import InputError, Loop
+from ct_icp_core.slam import State, open_map
 from ct_icp_ros import link
 from ct_icp_ros.map_transform import MapTransform
 from ct_icp_ros.messages import latched
 from ct_icp_ros.node import WorkingNode, run_node
 from ct_icp_ros.settings import SlamNodeSettings, output_folder
+from ct_icp_ros.slam_hint import InitialPose
 from ct_icp_ros.slam_output import SlamOutput
 from ct_icp_ros.slam_run import Archive, SlamRun
 
 SILENCE_SECONDS = 3.0
 """After this long without a scan, the last stretch is searched for loops too."""
 BACKLOG = 3000
+BEHIND = 50
+"""With more scans than this waiting, searching the saved map is put off."""
+ADVICE = {
+    State.SEARCHING: "not localised yet; drive on, or give the pose on /initialpose",
+    State.AMBIGUOUS: "several places of the map look like this one; drive on, or use /initialpose",
+    State.LOST: "lost: the scans do not fit the map; drive on, or give the pose on /initialpose",
+    State.OFF_MAP: "off the map; drive back to mapped ground",
+}
 
 
 class SlamNode(WorkingNode):
@@ -23,8 +33,11 @@ class SlamNode(WorkingNode):
 
     def __init__(self) -> None:
         super().__init__("slam_node", SlamNodeSettings)
-        self._archive = Archive(output_folder(self.settings, self.get_namespace()))
-        self._output = SlamOutput(self, self.settings)
+        out = output_folder(self.settings, self.get_namespace())
+        self._saved = open_map(self.settings.map, self.settings.mode, out)
+        self._archive = Archive(out, lambda text: self.get_logger().info(text))
+        self._output = SlamOutput(self, self.settings, self._saved)
+        self._initial_pose = InitialPose(self, self.health, self.settings) if self._saved else None
         self._map_transform = MapTransform(self, self.health, self.settings)
         self._run: SlamRun | None = None
         self._unsaved: list[SlamRun] = []
@@ -44,15 +57,24 @@ class SlamNode(WorkingNode):
         assert self._run is not None
         self._flushed &= message.scan is None
         lost = self._run.scans_lost
+        if self._initial_pose:
+            self._initial_pose.pass_to(self._run.slam, message.mount)
+        self._run.slam.may_search = self.worker.waiting <= BEHIND
+        placed = self._run.slam.placed
         self._take_loops(self._run, self._run.add(message))
         self.scan_time = self._run.time
+        if message.scan:
+            self._tell_state(self._run, placed)
         if self._run.scans_lost > lost:
             self.health.warn(
                 "lost", f"{self._run.scans_lost} scans of this run are missing from the map"
             )
 
     def upkeep(self) -> None:
-        if self._run is None or self.worker.waiting:
+        if self._run is None:
+            return
+        self._archive.save_new_submaps(self._run)
+        if self.worker.waiting:
             return
         if not self._flushed and time.monotonic() > self._last_heard + SILENCE_SECONDS:
             self._flush(self._run)
@@ -66,7 +88,7 @@ class SlamNode(WorkingNode):
         run = self._run
         if run is None:
             return "waiting for scans", {}
-        return "mapping" if run.scans else "waiting for scans", {
+        return run.slam.state.value if run.scans else "waiting for scans", {
             "run": run.latest.run + 1,
             "scans_received": run.scans,
             "scans_lost": run.scans_lost,
@@ -94,12 +116,18 @@ class SlamNode(WorkingNode):
 
     def _begin_run(self, first: link.Update) -> None:
         self._retire_run()
-        self._run = SlamRun(self.config, self.settings, first)
+        self._run = SlamRun(self.config, self.settings, first, self._saved)
         self._output.clear()
         try:
             self._save_retired()
         except Exception as error:
             self.report(error)
+
+    def _tell_state(self, run: SlamRun, was_placed: bool) -> None:
+        if not run.slam.placed:
+            self.health.warn("localization", ADVICE[run.slam.state])
+        elif not was_placed:
+            self.get_logger().info(f"found itself in {self.settings.map}")
 
     def _retire_run(self) -> None:
         if self._run and self._run.scans:
@@ -138,12 +166,14 @@ class SlamNode(WorkingNode):
 
     def _take_loops(self, run: SlamRun, loops: list[Loop]) -> None:
         if run is self._run:
-            self._map_transform.correct(run.latest.run_key, run.slam.map_from_odom)
-        for loop in loops:
-            self.get_logger().info(
-                f"closed a loop of {loop.time_to - loop.time_from:.0f} s, "
-                f"correcting {loop.correction:.2f} m"
+            self._map_transform.correct(
+                run.latest.run_key,
+                run.slam.map_from_odom if run.slam.placed else None,
+                self._saved.world_from_map if self._saved else None,
             )
+        for loop in loops:
+            length = "" if self._saved else f" of {loop.time_to - loop.time_from:.0f} s"
+            self.get_logger().info(f"closed a loop{length}, correcting {loop.correction:.2f} m")
 
 
 def main() -> None:

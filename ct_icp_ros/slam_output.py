@@ -10,6 +10,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ct_icp_core.geometry import transform_points
+from ct_icp_core.slam import SavedMap
 from ct_icp_ros.frames import Mount
 from ct_icp_ros.health import Interval
 from ct_icp_ros.messages import (
@@ -49,7 +50,9 @@ def loop_markers(header: Header, ends: np.ndarray) -> MarkerArray:
 
 
 class SlamOutput:
-    def __init__(self, node: Node, settings: SlamNodeSettings) -> None:
+    def __init__(
+        self, node: Node, settings: SlamNodeSettings, saved: SavedMap | None = None
+    ) -> None:
         self._settings = settings
         self._path = node.create_publisher(Path, "corrected_path", latched())
         self._map = node.create_publisher(PointCloud2, "map", latched())
@@ -58,20 +61,25 @@ class SlamOutput:
         self._path_interval = Interval(0.5)
         self._next_map = 0.0
         self._sent: dict[str, object] = {}
+        self._first_map = np.empty((0, 3))
+        if saved:  # At once, so that a user can point at where the robot is.
+            points = saved.cloud(settings.published_map_points).points
+            self._first_map = transform_points(saved.world_from_map, points)
+            self._map.publish(cloud_message(make_header(0.0, settings.map_frame), self._first_map))
 
     def clear(self) -> None:
         header = make_header(0.0, self._settings.map_frame)
         self._loops.publish(loop_markers(header, np.empty((0, 3))))
         if self._sent:
             self._path.publish(Path(header=header))
-            self._map.publish(cloud_message(header, np.empty((0, 3))))
+            self._map.publish(cloud_message(header, self._first_map))
         if "elevation" in self._sent:
             self._elevation.publish(image_message(header, np.zeros((1, 1), np.uint8)))
         self._sent.clear()
 
     def publish(self, run: SlamRun, *, final: bool) -> None:
         """`final` brings everything up to date at once, also for those who listen later."""
-        if run.mount is None or not run.scans:
+        if run.mount is None or not run.scans or not run.slam.placed:
             return
         header = make_header(run.time, self._settings.map_frame)
         version = run.scans, run.corrections
@@ -79,14 +87,15 @@ class SlamOutput:
         if (final or corrected or self._path_interval.due()) and self._is_new("path", version):
             self._path.publish(run.path.message())
         if corrected and run.corrections:
-            times = np.array([(loop.time_from, loop.time_to) for loop in run.slam.loops]).ravel()
-            ends = run.base_trajectory(run.mount).at(times)[:, :3, 3]
-            self._loops.publish(loop_markers(header, ends))
+            ends = run.slam.loop_ends().reshape(-1, 3)
+            self._loops.publish(
+                loop_markers(header, transform_points(run.mount.world_from_origin, ends))
+            )
         image = run.slam.elevation_image
         if image is not None and self._is_new("elevation", run.slam.submap_count):
             self._elevation.publish(image_message(header, image))
         wanted = self._map.get_subscription_count() and time.monotonic() > self._next_map
-        if (final or wanted) and self._is_new("map", version):
+        if (final or wanted) and run.slam.builds_map and self._is_new("map", version):
             self._publish_map(run, run.mount, header)
 
     def _publish_map(self, run: SlamRun, mount: Mount, header: Header) -> None:

@@ -1,25 +1,42 @@
 """One run of the SLAM node, from a reset to the next, and the folders that runs are saved in."""
 
 import json
+import os
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 import numpy as np
 
-from ct_icp_core import Config, Loop, Slam, Trajectory
+from ct_icp_core import Config, Loop, Trajectory
+from ct_icp_core.recordings.atomic import writing
+from ct_icp_core.recordings.history import History
 from ct_icp_core.recordings.outputs import run_folder, save_run
+from ct_icp_core.slam import SavedMap, start_mapper
+from ct_icp_core.slam.saved.manifest import NAME as MANIFEST
+from ct_icp_core.slam.saved.writing import vacant
 from ct_icp_ros.frames import Mount
 from ct_icp_ros.link import Update
 from ct_icp_ros.path import BoundedPath
 from ct_icp_ros.settings import SlamNodeSettings
 
+LOCALIZED_POSES = 200_000
+"""Localisation may run for months, so it keeps no more poses than this for its files."""
+
 
 class SlamRun:
-    """A `Slam`, with its results seen from the robot's base."""
+    """A `Slam` or a `Localizer`, with its results seen from the robot's base."""
 
-    def __init__(self, config: Config, settings: SlamNodeSettings, first: Update) -> None:
-        self.slam = Slam(config)
+    def __init__(
+        self,
+        config: Config,
+        settings: SlamNodeSettings,
+        first: Update,
+        saved: SavedMap | None = None,
+    ) -> None:
+        self.slam = start_mapper(config, saved, settings.mode, LOCALIZED_POSES)
+        self.history = History()
         self.latest = first
         self.path = BoundedPath(settings.map_frame, settings.path_poses)
         self.scans = 0
@@ -27,13 +44,20 @@ class SlamRun:
         self.corrections = 0
         """Goes up whenever earlier poses may have moved."""
         self.folder: Path | None = None
+        self.submaps_saved = 0
+        """Those that saving the map has been tried for."""
+        self.owns_map_folder = False
         self._mounts: list[tuple[float, np.ndarray]] = []
         """Each base_from_sensor, and the time from which it holds."""
         self._submaps = 0
 
     @property
     def mount(self) -> Mount | None:
-        return self.latest.mount
+        """With the origin of the map, which is not the odometry's if the map was loaded."""
+        mount = self.latest.mount
+        if mount and self.slam.saved:
+            return replace(mount, world_from_origin=self.slam.world_from_map)
+        return mount
 
     @property
     def scans_lost(self) -> int:
@@ -42,18 +66,23 @@ class SlamRun:
 
     def add(self, update: Update) -> list[Loop]:
         self.latest = update
+        self.history.extend(update.samples)
+        if update.mount:
+            self.slam.world_from_origin = update.mount.world_from_origin
         if update.scan is None:
             return []
         loops = self.slam.add(update.scan)
         self.scans += 1
         self.time = update.scan.end_time
-        if mount := update.mount:
+        if mount := self.mount:
             first = not self._mounts
             if first or not np.array_equal(mount.base_from_sensor, self._mounts[-1][1]):
                 self._mounts.append((self.time, mount.base_from_sensor))
-            self.path.append(self.time, mount.base_pose(self.slam.map_from_odom @ update.scan.end))
-            if first:  # Scans may have come before the mount was known.
-                self.path.replace(self.base_trajectory(mount))
+            if self.slam.placed:
+                pose = self.slam.map_from_odom @ update.scan.end
+                self.path.append(self.time, mount.base_pose(pose))
+                if first:  # Scans may have come before the mount was known.
+                    self.path.replace(self.base_trajectory(mount))
         self._follow_corrections()
         return loops
 
@@ -71,7 +100,8 @@ class SlamRun:
         )
 
     def _follow_corrections(self) -> None:
-        if self.mount and self.slam.loops and self.slam.submap_count != self._submaps:
+        moved = self.slam.loops and self.slam.submap_count != self._submaps
+        if moved and self.mount and self._mounts and self.slam.placed:
             self._submaps = self.slam.submap_count
             self.corrections += 1
             self.path.replace(self.base_trajectory(self.mount))
@@ -80,22 +110,42 @@ class SlamRun:
 class Archive:
     """Gives each run a folder of its own: `out`, then `out/run_2` and so on."""
 
-    def __init__(self, out: Path) -> None:
+    def __init__(self, out: Path, tell: Callable[[str], object] = print) -> None:
         self.out = out
+        self._tell = tell
         self._folders = (run_folder(out, index) for index in count())
 
+    def save_new_submaps(self, run: SlamRun) -> None:
+        """Bring the map on disk up to date. After a failure, the next submap tries again."""
+        if run.slam.submap_count > run.submaps_saved:
+            run.submaps_saved = run.slam.submap_count
+            run.slam.save(self._claim(run) / "map")
+
     def save(self, run: SlamRun) -> Path:
-        session = run.latest.session
-        if run.folder is None:
-            # A SLAM node that was restarted must not replace what it saved of the same drive.
-            run.folder = next(path for path in self._folders if _session_in(path) != session)
-        summary = dict(run.latest.summary, session=session)
+        folder = self._claim(run)
+        summary = dict(run.latest.summary, session=run.latest.session)
         if run.scans_lost:
             summary["warnings"] = [
                 *summary["warnings"],
                 f"{run.scans_lost} scans never reached the SLAM node, which was late or stalled",
             ]
-        save_run(run.folder, run.slam, summary)
+        save_run(folder, run.slam, summary, history=run.history)
+        return folder
+
+    def _claim(self, run: SlamRun) -> Path:
+        """The run's folder. A map in it is set aside: a robot that restarts must not wipe it."""
+        if run.folder is None:
+            # A SLAM node that was restarted must not replace what it saved of the same drive.
+            session = run.latest.session
+            run.folder = next(path for path in self._folders if _session_in(path) != session)
+        target, loaded = (run.folder / "map").resolve(), run.slam.saved
+        in_the_way = os.path.exists(target / MANIFEST) and not run.owns_map_folder
+        if in_the_way and run.slam.builds_map and not (loaded and loaded.path.resolve() == target):
+            aside = vacant(target, "earlier")
+            with writing(aside):
+                target.rename(aside)
+            self._tell(f"the map that was in {target} is now in {aside}")
+        run.owns_map_folder = True
         return run.folder
 
 

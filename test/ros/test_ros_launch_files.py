@@ -60,10 +60,10 @@ def test_odometry_launch_takes_the_file_under_the_arguments(rig, launch, short_d
     process.says("did you mean 'base_frame'?")
 
 
-def test_a_saved_map_is_refused_before_anything_starts(launch):
+def test_a_missing_map_is_refused_before_anything_starts(launch):
     process = launch("slam.launch.py", "map:=somewhere")
     assert process.wait(PATIENCE) != 0
-    assert "saved maps are not in this release" in process.log
+    assert "there is no map at" in process.log
     assert "process started" not in process.log
 
 

@@ -96,7 +96,7 @@ def test_live_stops_if_its_bag_is_unreadable(rig):
     ("arguments", "cause"),
     [
         (["live", "topic=/points"], "name:=value"),
-        (["live", "mode:=localization"], "saved maps are not in this release"),
+        (["live", "mode:=localization"], "needs a saved map"),
         (["play", "missing.bag"], "does not exist"),
         (["play", "missing.bag", "--rate", "0"], "--rate"),
     ],
