@@ -9,6 +9,8 @@ CPP := $(wildcard ct_icp_core/native/*/*.cpp)
 HPP := $(wildcard ct_icp_core/native/*/*.hpp)
 CPP_CHECKS := $(CPP:%=$(VENV)/checked/%)
 DEMO_DRIVE := $(VENV)/demo-drive
+PEERS := $(VENV)/peers
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1
 
 # A sourced ROS brings its own rclpy, which must never meet the wheels. This file marks such an
 # environment, and holds NumPy to the version that the distribution's messages were built for.
@@ -29,8 +31,13 @@ demo: install $(DEMO_DRIVE)/truth.tum
 	$(BIN)/ct-icp run $(DEMO_DRIVE)/bag --truth $(DEMO_DRIVE)/truth.tum --out "$(OUT)/demo" $(ARGS)
 endif
 
+# Tests that keep pace with a clock run afterwards, alone. Status 5 is a pass with nothing chosen.
 test: lint
-	$(BIN)/python -m pytest $(ARGS)
+	$(ONE_THREAD) $(BIN)/python -m pytest --realtime=skip -n auto --maxprocesses=4 \
+		--dist=loadfile $(ARGS); \
+	together=$$?; [ $$together != 2 ] || exit 2; \
+	$(BIN)/python -m pytest --realtime=only $(ARGS) -n 0; \
+	case $$together$$? in 00 | 05 | 50) ;; *) exit 1 ;; esac
 
 lint: $(VENV)/dev-installed
 	$(BIN)/ruff check
@@ -39,8 +46,9 @@ lint: $(VENV)/dev-installed
 	$(BIN)/clang-format --dry-run --Werror $(CPP) $(HPP)
 	@$(MAKE) --silent --jobs=2 $(CPP_CHECKS)
 
-bench: $(VENV)/bench-installed
-	$(BIN)/python -m benchmarks $(ARGS)
+bench: $(VENV)/dev-installed $(PEERS)/installed
+	PYTHONPATH="$(abspath $(PEERS))$${PYTHONPATH:+:$$PYTHONPATH}" \
+		$(BIN)/python -m benchmarks --results "$(OUT)/bench" $(ARGS)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info ct_icp_core/native/*.so
@@ -70,6 +78,14 @@ $(VENV)/ros-ready: $(VENV)/installed scripts/build_tf2_msgs.py
 $(VENV)/%-installed: requirements/%.txt requirements/base.txt | install
 	@echo "Installing $<"
 	@$(PIP_INSTALL) --requirement $< --requirement requirements/base.txt
+	@touch $@
+
+# The peers ask for an older NumPy, pydantic and typer than they need, so they go into a folder of
+# their own, without their dependencies, and change nothing that the product or its tests import.
+$(PEERS)/installed: requirements/bench.txt | install
+	@echo "Installing $<"
+	@rm -rf $(PEERS)
+	@$(PIP_INSTALL) --no-deps --target $(PEERS) --requirement $<
 	@touch $@
 
 $(CPP_CHECKS): $(VENV)/checked/%: % $(HPP)

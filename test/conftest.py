@@ -7,6 +7,20 @@ import pytest
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+def pytest_addoption(parser):
+    parser.addoption("--realtime", choices=("skip", "only"), help="tests that are marked realtime")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Unlike -m, this leaves the user's own -m free."""
+    if choice := config.getoption("realtime"):
+        wanted = {
+            item: bool(item.get_closest_marker("realtime")) == (choice == "only") for item in items
+        }
+        config.hook.pytest_deselected(items=[item for item in items if not wanted[item]])
+        items[:] = filter(wanted.get, items)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     if not SHARED_DATA.is_dir():
