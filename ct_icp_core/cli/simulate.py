@@ -13,7 +13,8 @@ def simulate(
         str,
         typer.Argument(
             help="demo, town, loop, opposite, hills, drifting, indoor, blocks, floors, city, "
-            "tunnel, handheld, two_wheeler, highway or parked.",
+            "tunnel, handheld, two_wheeler, highway, parked, stairwell or room; "
+            "with --motions also kitti_car, nclt_segway or hilti_handheld.",
             metavar="SCENE",
         ),
     ],
@@ -32,6 +33,12 @@ def simulate(
     traffic: Annotated[
         float | None, typer.Option(help="Moving vehicles per 100 m of each lane.")
     ] = None,
+    pattern: Annotated[
+        str | None, typer.Option(help="spinning, or one that never repeats: rosette or dome.")
+    ] = None,
+    motions: Annotated[
+        Path | None, typer.Option(help="The folder of recorded trajectories.")
+    ] = None,
 ) -> None:
     """Write a simulated ROS 2 bag and its true trajectory. Each scene has its own defaults."""
     from ct_icp_core.simulation import make_simulation
@@ -45,6 +52,8 @@ def simulate(
         noise=noise,
         dropout=dropout,
         traffic=traffic,
+        pattern=pattern,
+        motions=motions,
     )
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:

@@ -39,15 +39,17 @@ _OUSTER = _point_type(
 )
 
 
-def _records(points: np.ndarray, point_type: np.dtype) -> np.ndarray:
-    records = np.zeros(points.shape[:2], point_type)
-    records["x"], records["y"], records["z"] = np.moveaxis(points, -1, 0)
+def _records(sweep: Sweep, point_type: np.dtype) -> np.ndarray:
+    records = np.zeros(sweep.points.shape[:2], point_type)
+    records["x"], records["y"], records["z"] = np.moveaxis(sweep.points, -1, 0)
+    if sweep.intensity is not None:
+        records["intensity"] = sweep.intensity
     return records
 
 
 def _velodyne(sweep: Sweep) -> tuple[np.ndarray, float]:
     """A row per firing. The stamp is the end of the turn, so the points' times are negative."""
-    records = _records(sweep.points, _VELODYNE)
+    records = _records(sweep, _VELODYNE)
     records["ring"] = np.arange(records.shape[1])
     records["time"] = (sweep.times - sweep.times[-1])[:, None]
     return records, sweep.times[-1]
@@ -56,7 +58,8 @@ def _velodyne(sweep: Sweep) -> tuple[np.ndarray, float]:
 def _ouster(sweep: Sweep) -> tuple[np.ndarray, float]:
     """A row per beam, from the top. The stamp is the start of the turn."""
     points = sweep.points.transpose(1, 0, 2)[::-1]
-    records = _records(points, _OUSTER)
+    intensity = None if sweep.intensity is None else sweep.intensity.T[::-1]
+    records = _records(Sweep(sweep.times, points, intensity), _OUSTER)
     records["ring"] = np.arange(len(records))[:, None]
     records["t"] = np.round((sweep.times - sweep.times[0]) * 1e9)
     records["range"] = np.round(np.nan_to_num(np.linalg.norm(points, axis=-1)) * 1e3)

@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ct_icp_core.simulation import props
 from ct_icp_core.simulation.mesh import Mesh
@@ -11,6 +12,7 @@ from ct_icp_core.simulation.streets import spaced
 _CEILING = 2.9
 _HALF_CORRIDOR = 1.4
 _WALL = 0.15
+_ARMS_LENGTH = 0.7
 
 STOREY = 3.2
 """From one deck of the car park to the next."""
@@ -91,4 +93,39 @@ def car_park(decks: int, rng: np.random.Generator) -> Mesh:
         world.place(deck, (0.0, 0.0, level * STOREY))
     world.box((-margin, -3.0, -0.25), (x + margin, 3.0, 0.0))
     world.box((-margin, -3.0, decks * STOREY - 0.25), (x + margin, y + margin, decks * STOREY))
+    return world
+
+
+def small_room(width: float, depth: float, rng: np.random.Generator) -> Mesh:
+    """One closed room round the origin, with furniture along its walls."""
+    world = Mesh()
+    world.box((-width / 2, -depth / 2, 0.0), (width / 2, depth / 2, _CEILING))
+    for turn, (length, across) in enumerate(((width, depth), (depth, width)) * 2):
+        wall = Mesh()
+        for x in spaced(rng, length - 1.6, 1.7, 3.0):
+            wall.place(props.furniture(rng), (x + 0.8 - length / 2, 0.36 - across / 2, 0.0))
+        world.place(wall, heading=turn * np.pi / 2)
+    return world
+
+
+def hall(path: np.ndarray, rng: np.random.Generator) -> Mesh:
+    """A storey round the (N, 3) points of a path, with pillars, partitions and stacked goods."""
+    world, way = Mesh(), KDTree(path[:, :2])
+    low, high = path.min(axis=0) - (5.0, 5.0, 0.5), path.max(axis=0) + np.array([5.0, 5.0, 1.6])
+    world.box(low, high)
+    for x in np.arange(low[0] + 2.0, high[0], 6.0):
+        world.box((x, low[1], high[2] - 0.4), (x + 0.4, high[1], high[2]))
+    height = high[2] - low[2]
+    for _ in range(int(np.prod((high - low)[:2]) / 10.0)):
+        part, kind = Mesh(), rng.uniform()
+        reach = rng.uniform(1.0, 2.0) if kind < 0.25 else 0.3 if kind < 0.5 else 0.9
+        if kind < 0.25:
+            part.box((-reach, 0.0, 0.0), (reach, _WALL, height))
+        elif kind < 0.5:
+            part.box((-0.2, -0.2, 0.0), (0.2, 0.2, height))
+        else:
+            part = props.furniture(rng)
+        spot = rng.uniform(low[:2], high[:2])
+        if way.query(spot)[0] > reach + _ARMS_LENGTH:
+            world.place(part, (*spot, low[2]), rng.integers(4) * np.pi / 2)
     return world

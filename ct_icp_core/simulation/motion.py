@@ -1,6 +1,6 @@
 """How a car, a two-wheeler or a walker carries the sensor along a route."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -29,6 +29,10 @@ class Platform:
     acceleration: float = 2.0
     cornering: float = 3.0
     """The largest sideways acceleration."""
+    climb: float = np.inf
+    """The largest vertical speed."""
+    upright: bool = False
+    """It does not tilt with the ground."""
     lane: float = -1.75
     """How far left of the route's centre line it travels."""
     mount: tuple[float, float, float] = (0.8, 0.0, 1.8)
@@ -70,6 +74,10 @@ HANDHELD = Platform(
     sway=(0.03, 5.0, 6.0, 22.0),
     sway_band=(0.3, 0.8),
 )
+ON_STAIRS = replace(
+    HANDHELD, climb=0.55, upright=True, mount=(0.15, 0.0, 0.1), sway=(0.025, 3.0, 5.0, 10.0)
+)
+"""For a route at the height of the hand."""
 
 
 def _speeds(route: Route, platform: Platform, rng: np.random.Generator) -> np.ndarray:
@@ -78,6 +86,8 @@ def _speeds(route: Route, platform: Platform, rng: np.random.Generator) -> np.nd
     wander = 1.0 + 0.1 * np.sin(along / (3 * platform.cruise) + rng.uniform(0.0, 2 * np.pi))
     bend = platform.cornering / np.maximum(np.abs(route.curvature(along)), 1e-9)
     squared = np.minimum((platform.cruise * wander) ** 2, bend)
+    steepness = np.maximum(np.abs(np.gradient(route.points[:, 2], along)), 1e-9)
+    squared = np.minimum(squared, (platform.climb / steepness) ** 2)
     squared[0] = platform.start_speed**2
     gain = 2 * platform.acceleration * along
     squared = np.minimum.accumulate(squared - gain) + gain
@@ -114,7 +124,7 @@ def travel(
 
     def slope(ahead: float, left: float) -> np.ndarray:
         rise = ground(ahead, left)[:, 2] - ground(-ahead, -left)[:, 2]
-        return np.degrees(np.arctan2(rise, 2 * _SLOPE_BASE))
+        return np.degrees(np.arctan2(rise * (not platform.upright), 2 * _SLOPE_BASE))
 
     vigour = np.tanh(3 * speed / platform.cruise) ** 2
     heave, roll, pitch, yaw = _shake(len(speed), platform, rng).T * vigour

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.random import Generator
 
-from ct_icp_core.simulation import indoors, outdoors
+from ct_icp_core.simulation import indoors, outdoors, stairs
 from ct_icp_core.simulation.lidar import Lidar
 from ct_icp_core.simulation.mesh import Mesh
-from ct_icp_core.simulation.motion import CAR, CART, HANDHELD, TWO_WHEELER, Platform
+from ct_icp_core.simulation.motion import CAR, CART, HANDHELD, ON_STAIRS, TWO_WHEELER, Platform
 from ct_icp_core.simulation.route import Route
 from ct_icp_core.simulation.terrain import Terrain
 from ct_icp_core.simulation.traffic import Lane
@@ -30,6 +30,8 @@ class Stage:
     lanes: tuple[Lane, ...] = ((1.75, -9.0),)
     parked: bool = False
     """The sensor stands still, half way along the route."""
+    poses: np.ndarray | None = None
+    """A recorded motion at `RATE`, which replaces the platform's."""
 
 
 def _streets(rng: Generator, route: Route, slope: float = 0.01, built_up: float = 0.85) -> Stage:
@@ -137,6 +139,23 @@ def two_wheeler(rng: Generator) -> Stage:
     return replace(_streets(rng, route), platform=TWO_WHEELER, lidar=_WIDE)
 
 
+def stairwell(rng: Generator) -> Stage:
+    """A walk across a yard, into a narrow stairwell, and up ten flights."""
+    route = stairs.way_up(rng)
+    world = stairs.yard_and_stairwell(route, rng)
+    return Stage(world, route, Terrain(rng), ON_STAIRS, _WIDE, lanes=())
+
+
+def room(rng: Generator) -> Stage:
+    """A cart with 16 beams, on four laps of a small room."""
+    size = rng.uniform((5.0, 4.0), (6.0, 4.6))
+    lap = np.array([(1, -1), (1, 1), (-1, 1), (-1, -1)]) * (size / 2 - 1.4)
+    route = Route([lap[-1], *np.tile(lap, (4, 1))], rounding=0.5)
+    platform = replace(CART, cruise=0.8, cornering=0.6)
+    world = indoors.small_room(size[0], size[1], rng)
+    return Stage(world, route, Terrain(rng), platform, _SIXTEEN_BEAMS, lanes=())
+
+
 def highway(rng: Generator) -> Stage:
     """An open road with traffic, entered at 20 m/s."""
     waypoints = np.column_stack([np.linspace(0.0, 1000.0, 5), rng.uniform(-30.0, 30.0, 5)])
@@ -171,7 +190,7 @@ SCENES: dict[str, Callable[..., Stage]] = {
     scene.__name__: scene
     for scene in (
         *(demo, town, loop, opposite, hills, drifting, indoor, blocks, floors, city),
-        *(tunnel, handheld, two_wheeler, highway, parked),
+        *(tunnel, handheld, two_wheeler, highway, parked, stairwell, room),
     )
 }
 """Each scene's builder, whose docstring describes it."""

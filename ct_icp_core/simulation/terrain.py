@@ -1,6 +1,7 @@
 """Rolling ground."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ct_icp_core.simulation.mesh import Mesh
 
@@ -34,3 +35,15 @@ class Terrain:
         ground = Mesh()
         ground.sheet(self.drape(np.stack([x, y, 0 * x], axis=-1)))
         return ground
+
+
+class TerrainUnder(Terrain):
+    """Smooth ground that stays about `depth` metres below the (N, 3) points of a path."""
+
+    def __init__(self, path: np.ndarray, depth: float) -> None:
+        self._places, self._heights = path[:, :2], path[:, 2] - depth
+
+    def height(self, points: np.ndarray) -> np.ndarray:
+        squared = cdist(points[..., :2].reshape(-1, 2), self._places, "sqeuclidean")
+        weights = (squared + _CELL**2) ** -2.0
+        return (weights @ self._heights / weights.sum(axis=1)).reshape(points.shape[:-1])

@@ -26,6 +26,29 @@ def test_each_ray_leaves_from_the_pose_at_its_own_time(scene):
     assert np.percentile(off_the_world(simulation, scan, rigid), 99) > 0.3
 
 
+@pytest.mark.parametrize(
+    ("pattern", "azimuth", "elevations"), [("rosette", 35, (-35, 35)), ("dome", 180, (-7, 52))]
+)
+def test_a_pattern_that_never_repeats_fills_its_field_of_view(pattern, azimuth, elevations):
+    simulation = make_simulation("room", pattern=pattern, columns=256, noise=0.0, dropout=0.0)
+    scans = [simulation.sweep(index).scan() for index in range(100, 110)]
+    assert off_the_world(simulation, scans[0], scans[0].times).max() < 1e-3
+    x, y, z = np.concatenate([scan.points for scan in scans]).T
+    angles = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).T
+    assert angles.min(axis=0) == pytest.approx((-azimuth, elevations[0]), abs=1)
+    assert angles.max(axis=0) == pytest.approx((azimuth, elevations[1]), abs=1)
+    one, all_ten = (len(np.unique(part // 0.5, axis=0)) for part in (angles[:4096], angles))
+    assert all_ten > 3 * one
+
+
+def test_intensity_follows_the_angle_at_which_a_ray_lands():
+    sweep = make_simulation("highway", columns=128, traffic=0.0).sweep(0)
+    assert np.median(sweep.intensity[:, 0]) == pytest.approx(100 * np.sin(np.radians(25)), abs=2)
+    assert np.array_equal(
+        sweep.scan().intensity, sweep.intensity[np.isfinite(sweep.points[..., 0])]
+    )
+
+
 def test_scans_are_stamped_like_a_real_sensor_and_covered_by_the_truth():
     simulation = make_simulation("indoor", beams=128, columns=64, duration=0.5)
     scans = list(simulation)
@@ -91,6 +114,7 @@ def test_a_vehicle_moves_within_one_turn():
         ("indoor", {"columns": 10**9}, "columns cannot be"),
         ("indoor", {"noise": float("nan")}, "noise cannot be"),
         ("indoor", {"dropout": 2}, "dropout cannot be"),
+        ("indoor", {"pattern": "flash"}, "spinning, rosette, dome"),
         ("indoor", {"duration": 0}, "duration cannot be"),
         ("indoor", {"duration": 600}, r"lasts \d+ s"),
         ("indoor", {"traffic": 1}, "no road"),

@@ -24,8 +24,20 @@ def turn_rates(scene):
 def test_the_way_is_clear_and_revisits_are_as_described(scene):
     run = simulation(scene)
     assert run.revisit == (scene in REVISITS)
-    world = run.stage.world.caster()
-    assert world.compute_distance(run.truth.positions[::5].astype(np.float32)).numpy().min() > 0.45
+    places = run.truth.positions[::5].astype(np.float32)
+    clearance = run.stage.world.caster().compute_distance(places).numpy().min()
+    assert clearance > (0.3 if scene == "stairwell" else 0.45)
+
+
+def test_the_stairwell_is_long_high_and_narrow_and_the_room_is_small():
+    stairs, room = simulation("stairwell"), simulation("room")
+    assert stairs.truth.length > 110 and np.ptp(stairs.truth.positions[:, 2]) > 14
+    yard, inside, closed = (
+        np.linalg.norm(run.sweep(index).scan().points, axis=1)
+        for run, index in ((stairs, 0), (stairs, len(stairs) - 100), (room, 100))
+    )
+    assert np.percentile(yard, 90) > 15 and np.median(inside) < 2 and inside.max() < 8
+    assert room.stage.lidar.beams == 16 and closed.max() < 7
 
 
 def test_a_drive_cut_short_has_no_revisit():
