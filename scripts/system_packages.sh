@@ -1,11 +1,12 @@
 #!/bin/sh
 # Install the Debian or Ubuntu packages that building and running need, if any is missing.
-# Usage: system_packages.sh [PYTHON]
+# Usage: system_packages.sh [PYTHON [PACKAGE ...]]
 set -eu
 python=${1:-python3}
+[ $# = 0 ] || shift
 
 # The libraries are Open3D's, which loads them even where there is no screen.
-wanted="g++ libeigen3-dev libegl1 libgl1 libgomp1 libidn2-0 libudev1 libusb-1.0-0 libx11-6"
+wanted="g++ libeigen3-dev libegl1 libgl1 libgomp1 libidn2-0 libudev1 libusb-1.0-0 libx11-6 $*"
 
 if ! command -v apt-get >/dev/null; then
     echo "No apt here; make sure that you have the equivalents of: $wanted" >&2

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
@@ -33,15 +33,34 @@ def prepare_folder(folder: Path) -> Path:
 
 
 def write_atomically(path: Path, *parts: bytes | memoryview) -> None:
-    path = path.expanduser()
-    draft = path.with_name(f".{path.name}.{uuid4().hex[:8]}.part")
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("xb") as file:
-                file.writelines(parts)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
+    write_together({path: parts})
+
+
+def write_together(files: Mapping[Path, Iterable[bytes | memoryview]]) -> None:
+    """Replace none of the files until all are on the disk. Their parts may be made lazily."""
+    drafts: dict[Path, Path] = {}
+    try:
+        for path, parts in files.items():
+            path = path.expanduser()
+            with writing(path):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                draft = path.with_name(f".{path.name}.{uuid4().hex[:8]}.part")
+                with draft.open("xb") as file:
+                    drafts[path] = draft
+                    file.writelines(parts)
+                    file.flush()
+                    os.fsync(file.fileno())
+        for path, draft in drafts.items():
+            with writing(path):
+                draft.replace(path)
+    finally:
+        for draft in drafts.values():
             draft.unlink(missing_ok=True)
+
+
+def remove_drafts(folder: Path) -> None:
+    """Free the space that a process killed in mid-write has left taken."""
+    with writing(folder):
+        for draft in folder.glob(f".*.{'[0-9a-f]' * 8}.part"):
+            if draft.is_file():
+                draft.unlink(missing_ok=True)

@@ -1,7 +1,8 @@
 """The files that a run leaves behind."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,13 +10,22 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ct_icp_core.errors import InputError
+from ct_icp_core.exports.clouds import write_pcd, write_ply
+from ct_icp_core.exports.graph import write_g2o
+from ct_icp_core.exports.grid import Grid, build_grid, write_grid
 from ct_icp_core.odometry.result import RegisteredScan
-from ct_icp_core.recordings.atomic import prepare_folder, write_atomically, writing
-from ct_icp_core.recordings.trajectory_files import format_tum, write_kitti, write_tum
+from ct_icp_core.recordings.atomic import prepare_folder, remove_drafts, write_atomically, writing
+from ct_icp_core.recordings.history import History
+from ct_icp_core.recordings.trajectory_files import (
+    TrajectoryFile,
+    format_tum,
+    write_kitti,
+    write_tum,
+)
 from ct_icp_core.trajectory import Trajectory
 
 if TYPE_CHECKING:
-    from ct_icp_core.slam import Loop, Slam
+    from ct_icp_core.slam import Loop, Mapper
 
 
 def run_folder(out: Path | str, index: int) -> Path:
@@ -26,40 +36,115 @@ def run_folder(out: Path | str, index: int) -> Path:
 
 def save_run(
     folder: Path | str,
-    slam: "Slam",
+    slam: "Mapper",
     summary: Mapping[str, Any],
     benchmark_poses: Callable[[Trajectory], np.ndarray] | None = None,
+    history: History | None = None,
+    truth: TrajectoryFile | None = None,
 ) -> dict[str, Any]:
-    """Write each file atomically, and return the summary as it was written.
+    """Write each file atomically, the most precious first, and return the summary as written.
 
-    Raises `InputError` if a file cannot be written, or if there is no scan to save yet.
+    Raises `InputError` if there is no scan to save yet, or if a file cannot be written. The map,
+    each export and the report are tried even so. One that cannot be drawn up is only a warning.
     """
-    trajectory = slam.trajectory()
-    if not len(trajectory):
+    odometry, trajectory = slam.odometry(), slam.trajectory()
+    if not len(odometry):
         raise InputError("nothing to save: no scan has been registered yet")
     folder = prepare_folder(Path(folder))
-    write_tum(folder / "odometry.tum", slam.odometry())
+    remove_drafts(folder)
+    write_tum(folder / "odometry.tum", odometry)
     write_tum(folder / "trajectory.tum", trajectory)
-    poses = benchmark_poses(trajectory) if benchmark_poses else trajectory.poses
+    poses = benchmark_poses(trajectory) if benchmark_poses and len(trajectory) else trajectory.poses
     write_kitti(folder / "trajectory.kitti.txt", poses)
-    write_loops(folder / "loops.csv", slam.loops)
+
+    saving = _Saving()
+    with saving.step("map/", optional=False):
+        slam.save(folder / "map")
+    write_loops(folder / "loops.csv", slam.loops)  # Saving the map may have closed one more.
+    document = _document(slam, summary, saving.warnings)
+    saving.warnings = document["warnings"]
+    _write_summary(folder, document)
+    written = len(saving.warnings)
+
+    grid = _export(folder, slam, saving) if slam.builds_map else None
+    with saving.step("report.html"):
+        from ct_icp_core.evaluation.report import write_report
+
+        write_report(folder / "report.html", slam, document, grid, history, truth, benchmark_poses)
+    if len(saving.warnings) > written:
+        with saving.step("summary.json"):
+            _write_summary(folder, document)
+    if saving.failure:
+        raise saving.failure
+    return document
+
+
+class _Saving:
+    """Lets the later files be written when an earlier one fails."""
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+        self.failure: Exception | None = None
+
+    @contextmanager
+    def step(self, name: str, optional: bool = True) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            refused = isinstance(error, InputError)
+            cause = str(error) if refused else repr(error)
+            self.warnings.append(f"{name} is missing, or still that of an earlier save: {cause}")
+            if refused or not optional:
+                self.failure = self.failure or error
+
+
+def _document(slam: "Mapper", summary: Mapping[str, Any], warnings: list[str]) -> dict[str, Any]:
+    odometry, own = slam.odometry(), slam.summary()
     closure = slam.closure_seconds or [0.0]
     figures = {
-        "scans_registered": len(trajectory),
-        "path_length_m": round(trajectory.length, 3),
-        "duration_s": round(float(trajectory.times[-1] - trajectory.times[0]), 3),
+        "scans_registered": len(odometry),
+        "path_length_m": round((slam.trajectory() if slam.builds_map else odometry).length, 3),
+        "duration_s": round(float(odometry.times[-1] - odometry.times[0]), 3),
         "loops": len(slam.loops),
         "loops_rejected": slam.rejected_loops,
         "submaps": slam.submap_count,
         "closure_s_mean": round(float(np.mean(closure)), 4),
         "closure_s_max": round(float(np.max(closure)), 4),
     }
-    document = {**figures, **summary, **figures}  # First in the file, and not overridden.
-    document.setdefault("warnings", [])
-    write_atomically(folder / "summary.json", json.dumps(document, indent=2).encode(), b"\n")
-    # Last, because it is the one file that is likely to fill a disk.
-    write_pcd(folder / "map.pcd", slam.map_points())
+    document = {**figures, **own, **summary, **figures}  # First in the file, and not overridden.
+    document["warnings"] = [*summary.get("warnings", []), *own["warnings"], *warnings]
     return document
+
+
+def _write_summary(folder: Path, document: Mapping[str, Any]) -> None:
+    write_atomically(folder / "summary.json", json.dumps(document, indent=2).encode(), b"\n")
+
+
+def _export(folder: Path, slam: "Mapper", saving: _Saving) -> Grid | None:
+    # A run that has not joined the map in this folder must leave that map's exports alone too.
+    beside = slam.saved and slam.saved.path.resolve() == (folder / "map").resolve()
+    suffix = "_unjoined" if beside and not slam.placed else ""
+    name, grid = f"map{suffix}", None
+    with saving.step(f"graph{suffix}.g2o"):
+        write_g2o(folder / f"graph{suffix}.g2o", slam.graph())
+    with saving.step(f"{name}.yaml"):
+        built = build_grid(slam.views, slam.config, slam.world_from_map)
+        write_grid(folder / f"{name}.yaml", built)
+        saving.warnings += built.warnings
+        grid = built
+    with saving.step(f"the cloud in {name}.pcd and {name}.ply"):
+        most = slam.config.export_max_points
+        cloud = slam.map_cloud(most)
+        if len(cloud.points) == most:
+            saving.warnings.append(
+                f"{name}.pcd and {name}.ply are thinned to {most:,} points; "
+                "raise export_max_points for more"
+            )
+        with saving.step(f"{name}.pcd"):
+            write_pcd(folder / f"{name}.pcd", cloud.points, cloud.intensity)
+        with saving.step(f"{name}.ply"):
+            write_ply(folder / f"{name}.ply", cloud.points, cloud.intensity)
+    return grid
 
 
 def write_loops(path: Path, loops: Iterable["Loop"]) -> None:
@@ -74,15 +159,6 @@ def write_loops(path: Path, loops: Iterable["Loop"]) -> None:
         ]
         lines.append(",".join(cells) + "\n")
     write_atomically(path, "".join(lines).encode())
-
-
-def write_pcd(path: Path, points: np.ndarray) -> None:
-    header = (
-        "VERSION 0.7\nFIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nCOUNT 1 1 1\n"
-        f"WIDTH {len(points)}\nHEIGHT 1\nVIEWPOINT 0 0 0 1 0 0 0\n"
-        f"POINTS {len(points)}\nDATA binary\n"
-    )
-    write_atomically(path, header.encode(), np.ascontiguousarray(points, "<f4").reshape(-1).data)
 
 
 class PoseLog:

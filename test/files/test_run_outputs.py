@@ -2,6 +2,7 @@ import csv
 import json
 import os
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import open3d
@@ -15,7 +16,8 @@ from ct_icp_core.recordings.statistics import RunStatistics
 
 FILES = {
     *("odometry.tum", "trajectory.tum", "trajectory.kitti.txt"),
-    *("loops.csv", "map.pcd", "summary.json"),
+    *("loops.csv", "summary.json", "report.html", "map/manifest.json"),
+    *("map.pcd", "map.ply", "map.yaml", "map.pgm", "graph.g2o"),
 }
 
 
@@ -32,14 +34,15 @@ def slam(result):
 
 
 def contents(folder):
-    return {file.name: file.read_bytes() for file in folder.iterdir()}
+    files = filter(Path.is_file, folder.rglob("*"))
+    return {str(file.relative_to(folder)): file.read_bytes() for file in files}
 
 
 def test_a_run_is_saved_to_a_new_folder_under_home(slam, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     save_run("~/maps/yard", slam, {"scans_read": 3, "scans_registered": 2})
     folder = tmp_path / "maps/yard"
-    assert set(contents(folder)) == FILES
+    assert {name for name in contents(folder) if not name.endswith(".npz")} == FILES
     summary = json.loads((folder / "summary.json").read_text())
     assert [summary[key] for key in ("scans_read", "scans_registered", "loops")] == [3, 1, 0]
     points = open3d.io.read_point_cloud(str(folder / "map.pcd")).points

@@ -1,0 +1,106 @@
+"""Gathers what page.html shows."""
+
+import base64
+import hashlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jinja2 import Environment, FileSystemLoader
+
+from ct_icp_core.evaluation.report import charts
+from ct_icp_core.evaluation.report.errors import Comparison, compare
+from ct_icp_core.evaluation.report.overview import Overview
+from ct_icp_core.evaluation.report.pictures import grid_picture, loop_pair
+from ct_icp_core.exports.grid import Grid, mean_up
+from ct_icp_core.recordings.atomic import write_atomically
+from ct_icp_core.recordings.history import History
+from ct_icp_core.recordings.trajectory_files import TrajectoryFile
+from ct_icp_core.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    from ct_icp_core.slam import Mapper
+
+_FOLDER = Path(__file__).parent
+_MOST_POINTS = 2_000_000
+_MOST_LOOP_ROWS = 500
+
+
+def write_report(
+    path: Path,
+    slam: "Mapper",
+    summary: Mapping[str, Any],
+    grid: Grid | None = None,
+    history: History | None = None,
+    truth: TrajectoryFile | None = None,
+    benchmark_poses: Callable[[Trajectory], np.ndarray] | None = None,
+) -> None:
+    """Every value is escaped, so whatever a recording calls its topics and frames stays text."""
+    odometry, trajectory = slam.odometry(), slam.trajectory()
+    history = history if history and history.scans else None
+    before, after = (
+        compare(each, truth, benchmark_poses) if truth else None for each in (odometry, trajectory)
+    )
+    unplaced = None if slam.builds_map else np.setdiff1d(odometry.times, trajectory.times)
+    names = ("Odometry", "Corrected" if slam.builds_map else "Localised")
+    error_lines = [
+        charts.Line(name, style, found.distances, found.errors)
+        for name, style, found in zip(names, ("odometry", "main"), (before, after), strict=True)
+        if found and (found is after or slam.loops or not slam.builds_map)
+    ]
+    period = float(np.median(np.diff(odometry.times))) if len(odometry) > 1 else None
+    script = (_FOLDER / "map.js").read_text(encoding="utf-8")
+    templates = Environment(
+        loader=FileSystemLoader(_FOLDER), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    page = templates.get_template("page.html").render(
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        summary=summary,
+        localising=not slam.builds_map,
+        localised=len(trajectory),
+        closing=slam.config.close_loops,
+        settings=slam.config.model_dump(),
+        names=names,
+        start=odometry.times[0],
+        map=_map(slam, odometry, trajectory, after, grid, history),
+        loops=slam.loops[:_MOST_LOOP_ROWS],
+        pairs={n: loop_pair(loop.picture) for n, loop in enumerate(slam.loops, 1) if loop.picture},
+        errors=charts.chart(error_lines) if error_lines else None,
+        times=history and charts.time_chart(history, period),
+        fits=history and charts.fit_chart(history),
+        strips=history and charts.strips(history, unplaced),
+        grid=grid,
+        grid_picture=grid and grid_picture(grid),
+    )
+    write_atomically(path, page.encode(errors="replace"))
+
+
+def _map(
+    slam: "Mapper",
+    odometry: Trajectory,
+    trajectory: Trajectory,
+    comparison: Comparison | None,
+    grid: Grid | None,
+    history: History | None,
+) -> dict[str, Any]:
+    view = Overview(grid.up if grid else mean_up(slam.graph().poses[:, :3, 2]))
+    points = slam.map_cloud(_MOST_POINTS).points
+    true_positions = comparison.true_positions if comparison else np.empty((0, 3))
+    box = view.box(points, [odometry.positions, trajectory.positions, true_positions])
+    gaps = np.diff(np.searchsorted(odometry.times, trajectory.times), prepend=0) > 1
+    trouble = {}
+    for kind in ("degenerate", "poor"):
+        times = history["time"][history[kind] > 0] if history else np.empty(0)
+        trouble[kind] = view.dots(trajectory.positions[np.isin(trajectory.times, times)])
+    return {
+        "box": box,
+        "picture": view.picture(points, box),
+        "truth": view.line(true_positions),
+        "odometry": view.line(odometry.positions),
+        "trajectory": view.line(trajectory.positions, gaps),
+        "start": view.dots(trajectory.positions[:1]),
+        "loops": view.places(slam.loop_ends()).reshape(-1, 4).tolist(),
+        **trouble,
+    }

@@ -1,0 +1,129 @@
+"""What one submap shows of obstacles and free space, by tracing its rays over its ground."""
+
+from dataclasses import dataclass
+from math import radians, tan
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import ndimage
+
+from ct_icp_core.config import Config
+from ct_icp_core.exports.ground import CELL, Ground, find_ground, flat_index
+
+if TYPE_CHECKING:
+    from ct_icp_core.slam.results import View
+
+_RANGE_PIXELS = 128
+_LEAST_STEP = 0.1
+# Errors of calibration and of attitude thicken the ground with range.
+_THICKENING = radians(0.2)
+_MOST_RAYS = 30_000
+_STOP_SHORT_PIXELS = 1.5
+# The space between the ground and grid_max_height is cut into layers, and the submap's keyframes
+# into periods. Each voxel holds a bit per period.
+_LAYERS = 6
+_PERIODS = 16
+_LEAST_PERIOD = 3
+_BRIEF_PERIODS = 3
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Each row is a point in the submap's frame, and how far it lies below the sensor's level."""
+
+    obstacles: np.ndarray
+    free: np.ndarray
+    """The middle of each pixel that a ray crossed."""
+    clear: np.ndarray
+    """Which rows of `free` were seen so well that they count against other submaps' obstacles."""
+    path: np.ndarray
+
+
+def survey_range(voxel: float, config: Config) -> float:
+    return config.grid_range or _RANGE_PIXELS * voxel
+
+
+def survey(view: "View", config: Config) -> Survey:
+    pixel = view.resolution
+    ranges = np.hypot(*(view.points[:, :2] - view.sensors[view.seen_from, :2]).T)
+    near = ranges < survey_range(pixel, config)
+    points, seen_from, ranges = view.points[near], view.seen_from[near], ranges[near]
+
+    everything = np.concatenate([points[:, :2], view.sensors[:, :2]])
+    corner = np.append([axis.min() - 2 * CELL * pixel for axis in everything.T], 0.0)
+    scale = np.array([pixel, pixel, 1.0])
+    ends, starts = (((rows - corner) / scale).astype(np.float32) for rows in (points, view.sensors))
+    rows, columns = (
+        CELL * (int((axis.max() - low) / pixel / CELL) + 3)
+        for axis, low in zip(everything.T, corner, strict=False)
+    )
+    shape = (rows, columns)
+    rise = tan(radians(config.grid_max_slope)) * pixel
+    step = min(config.grid_min_height or max(0.8 * pixel, _LEAST_STEP), config.grid_max_height)
+    ground = find_ground(ends, starts, shape, rise, step)
+
+    pixels = flat_index(ends, shape)
+    heights = ends[:, 2] - ground.levels.ravel()[pixels]
+    layer = config.grid_max_height / _LAYERS
+    period = max(-(-len(starts) // _PERIODS), _LEAST_PERIOD)
+    bits = (1 << (seen_from.astype(int) // period)).astype(np.uint16)
+    cast = np.flatnonzero((heights > -2 * step) & (heights < 2 * config.grid_max_height))
+    cast = cast[np.linspace(0, len(cast) - 1, min(len(cast), _MOST_RAYS)).astype(int)]
+    crossed = _trace(starts[seen_from[cast]], ends[cast], bits[cast], ground, layer)
+
+    raised = heights > step + _THICKENING * ranges
+    blocking = raised & (heights < config.grid_max_height)
+    if config.grid_drop_moving:
+        hit = np.zeros(shape, np.uint16)
+        upright = raised & (heights < 2 * config.grid_max_height)
+        np.bitwise_or.at(hit.ravel(), pixels[upright], bits[upright])
+        layers = np.minimum(heights[blocking] / layer, _LAYERS - 1).astype(int)
+        blocking[blocking] = ~_moved(pixels[blocking], layers, hit, crossed)
+
+    free = crossed.any(axis=0)
+    free.flat[pixels[np.abs(heights) < step]] = True
+    free &= ~ground.drops
+    clear = (crossed[: _LAYERS // 2] > 0).all(axis=0)
+    clear.flat[pixels[raised & (heights < config.grid_max_height)]] = False
+    clear = ndimage.binary_erosion(clear, np.ones((3, 3), bool))
+    middles = np.column_stack([np.argwhere(free) + 0.5, ground.levels[free]]) * scale + corner
+    return Survey(
+        obstacles=np.column_stack([points[blocking], ground.sensor_height - heights[blocking]]),
+        free=np.column_stack([middles, np.full(len(middles), ground.sensor_height)]),
+        clear=clear[free] & config.grid_drop_moving,
+        path=np.column_stack([view.sensors, np.zeros(len(starts))]),
+    )
+
+
+def _trace(
+    starts: np.ndarray, ends: np.ndarray, bits: np.ndarray, ground: Ground, layer: float
+) -> np.ndarray:
+    """(layers, rows, columns): the `bits` of the rays that crossed each voxel."""
+    levels = ground.levels.ravel()
+    lengths = np.abs(ends - starts)[:, :2].max(axis=1, initial=1.0)
+    order = np.argsort(-lengths)
+    places, bits, lengths = starts[order].T.copy(), bits[order], lengths[order]
+    strides = (ends - starts)[order].T / lengths
+    # One more layer on either side takes whatever passes below or above.
+    crossed = np.zeros((_LAYERS + 2) * levels.size, np.uint16)
+    for travelled in np.arange(_STOP_SHORT_PIXELS, lengths.max(initial=0.0)):
+        count = np.searchsorted(-lengths, -travelled)
+        here = places[:, :count]
+        pixels = flat_index(here.T, ground.levels.shape)
+        layers = ((here[2] - levels[pixels]) / layer + 1).astype(np.int32).clip(0, _LAYERS + 1)
+        crossed[layers * levels.size + pixels] |= bits[:count]
+        here += strides[:, :count]
+    return crossed.reshape(-1, *ground.levels.shape)[1:-1]
+
+
+def _moved(
+    pixels: np.ndarray, layers: np.ndarray, hit: np.ndarray, crossed: np.ndarray
+) -> np.ndarray:
+    """Which points were seen briefly, in a place that rays crossed throughout at other times."""
+    around = pixels[:, None] + np.add.outer(np.array([-1, 0, 1]) * hit.shape[1], [-1, 0, 1]).ravel()
+    seen = np.bitwise_or.reduce(hit.ravel()[around], axis=1)
+    brief = np.unpackbits(seen.view(np.uint8)).reshape(-1, _PERIODS).sum(axis=1) <= _BRIEF_PERIODS
+    other_times = ~(seen | seen << 1 | seen >> 1)
+    voxels = crossed.reshape(_LAYERS, -1)
+    through = voxels[layers[:, None], around] | voxels[np.maximum(layers - 1, 0)[:, None], around]
+    return brief & (through & other_times[:, None]).all(axis=1)
