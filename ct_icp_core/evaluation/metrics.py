@@ -32,6 +32,22 @@ class Score:
 
 def evaluate(estimate: Trajectory, truth: Trajectory) -> Score:
     """Score the poses whose times the truth covers. Both must be poses of the same body frame."""
+    estimate, matched = pair_up(estimate, truth)
+    errors = aligned_errors(estimate.positions, matched.positions)
+    rte, rre = _relative_errors(estimate.poses, matched)
+    return Score(
+        rte=rte,
+        rre=rre,
+        ate=float(errors.mean()),
+        ate_rmse=float(np.sqrt(np.mean(errors**2))),
+        ate_max=float(errors.max()),
+        poses=len(estimate),
+        length=matched.length,
+    )
+
+
+def pair_up(estimate: Trajectory, truth: Trajectory) -> tuple[Trajectory, Trajectory]:
+    """The part of the estimate that the truth covers, and the truth at the same times."""
     if not len(estimate) or not len(truth):
         raise InputError("a trajectory is empty; there is nothing to compare")
     covered = _covered(estimate.times, truth.times)
@@ -40,28 +56,21 @@ def evaluate(estimate: Trajectory, truth: Trajectory) -> Score:
             f"the estimate ({_span(estimate)}) and the truth ({_span(truth)}) share fewer than "
             "two poses; give both in seconds on the same clock"
         )
-    times, poses = estimate.times[covered], estimate.poses[covered]
-    matched = Trajectory(times, truth.at(times))
-    errors = aligned_errors(poses[:, :3, 3], matched.positions)
-    rte, rre = _relative_errors(poses, matched)
-    return Score(
-        rte=rte,
-        rre=rre,
-        ate=float(errors.mean()),
-        ate_rmse=float(np.sqrt(np.mean(errors**2))),
-        ate_max=float(errors.max()),
-        poses=len(times),
-        length=matched.length,
-    )
+    times = estimate.times[covered]
+    return Trajectory(times, estimate.poses[covered]), Trajectory(times, truth.at(times))
 
 
 def aligned_errors(positions: np.ndarray, true_positions: np.ndarray) -> np.ndarray:
-    """Distances between pairs of points after the best rigid fit (Kabsch), without scale."""
-    source = positions - positions.mean(axis=0)
-    target = true_positions - true_positions.mean(axis=0)
-    u, _, vt = np.linalg.svd(target.T @ source)
+    """Distances between pairs of points after the best rigid fit."""
+    return np.linalg.norm(fitted(positions, true_positions) - true_positions, axis=1)
+
+
+def fitted(points: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """`points` after their best rigid fit to `targets` (Kabsch), without scale."""
+    source, centre = points - points.mean(axis=0), targets.mean(axis=0)
+    u, _, vt = np.linalg.svd((targets - centre).T @ source)
     rotation = u @ np.diag([1.0, 1.0, np.sign(np.linalg.det(u @ vt))]) @ vt
-    return np.linalg.norm(source @ rotation.T - target, axis=1)
+    return source @ rotation.T + centre
 
 
 def _span(trajectory: Trajectory) -> str:
