@@ -8,6 +8,8 @@ MAX_FIELDS = 256
 """Per point. Drivers publish about ten."""
 MAX_COORDINATE = 1e5
 """Metres from the sensor, along each axis. Beyond it, float32 no longer holds centimetres."""
+MAX_SWEEP = 30.0
+"""Seconds from a scan's first point to its last. A nodding 2D scanner takes a few."""
 MAX_TIME = 2.0**33
 """Seconds, either side of zero. ROS stamps end at 2**32."""
 

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ct_icp_core.config.cloud import CloudSettings
+from ct_icp_core.limits import MAX_SWEEP
 
 SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 LONGEST_SWEEP = 1.5
 """Seconds. Units are 1000 apart, so any sweep from 1.5 ms up to this has only one reading."""
-_SAMPLES = 256
+# Golden-ratio steps: a fixed stride could visit one column of an organised cloud only.
+_SAMPLES = np.arange(256) * 0.6180339887 % 1.0
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,9 @@ class TimeReading:
     unit: str
     reference: str
     offset: float
+    first: float
+    last: float
+    """The earliest and the latest usable time, in absolute seconds."""
     usable: np.ndarray | None
     """A mask of the points whose time belongs to this sweep, or None if all do."""
 
@@ -53,14 +58,13 @@ class TimeField:
 
         self._reference = self._choose_reference(first, last, stamp)
         offsets = {"relative": stamp, "absolute": 0.0, "start": stamp - first, "end": stamp - last}
-        return TimeReading(unit, self._reference, offsets[self._reference], usable)
+        offset = offsets[self._reference]
+        return TimeReading(unit, self._reference, offset, first + offset, last + offset, usable)
 
     @staticmethod
     def _bulk(values: np.ndarray) -> tuple[float, float]:
         """The range of nearly all values, which a few wild ones do not move."""
-        # Golden-ratio steps: a fixed stride could visit one column of an organised cloud only.
-        picks = (np.arange(_SAMPLES) * 0.6180339887 % 1.0 * len(values)).astype(int)
-        sample = np.sort(values[picks])
+        sample = np.sort(values[sample_rows(len(values))])
         sample = sample[abs(sample) < 1e30]  # Leaves out NaN too.
         if not len(sample):
             return 0.0, 0.0
@@ -77,7 +81,7 @@ class TimeField:
                 return unit
         # A sliver of a scan fits a coarser unit than the true one, so all points so far vote.
         fitting = (u for u, scale in SECONDS_PER.items() if (high - low) * scale <= LONGEST_SWEEP)
-        self._unit_votes[next(fitting, "ns")] += count
+        self._unit_votes[next(fitting, "ns")] += count if (high - low) * 1e-9 <= MAX_SWEEP else 0
         return self._unit_votes.most_common(1)[0][0]
 
     def _choose_reference(self, first: float, last: float, stamp: float) -> str:
@@ -89,6 +93,11 @@ class TimeField:
         if min(from_zero, from_stamp) > (1e-3 if self._reference == "start" else 0.5):
             return "start" if stamp else "absolute"
         return "relative" if from_zero <= from_stamp else "absolute"
+
+
+def sample_rows(count: int) -> np.ndarray:
+    """The indices of a small, even sample of `count` points."""
+    return (_SAMPLES * count).astype(int)
 
 
 def sweep_phase(points: np.ndarray, start_azimuth: float, clockwise: bool) -> np.ndarray:

@@ -12,4 +12,6 @@ def decode(
     big_endian: bool,
     xyz: Sequence[tuple[int, int]],
     time: tuple[int, int] | None,
-) -> tuple[np.ndarray, np.ndarray]: ...
+    intensity: tuple[int, int] | None,
+    max_coordinate: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]: ...

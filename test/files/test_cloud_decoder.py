@@ -1,8 +1,9 @@
 import array
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from cloud_factory import EPOCH, cloud, sweep
+from cloud_factory import DATATYPES, EPOCH, cloud, sweep
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -160,6 +161,75 @@ def test_without_times_scans_are_rigid_and_that_is_said_once(message):
     assert decoder.take_notes() == []
 
 
+@pytest.mark.parametrize(
+    ("message", "options"),
+    [
+        (with_times(OFFSETS * 1e9, "u4"), {"time_unit": "s"}),
+        (with_times(OFFSETS * 1e14, "f8"), {}),
+        (with_times(1e19 + OFFSETS * 1e9, "f8", stamp=0.0), {}),
+    ],
+    ids=["wrong unit", "hours in any unit", "past the end of time"],
+)
+def test_times_that_no_sweep_has_leave_the_scan_at_its_stamp(message, options):
+    scan, (note,) = decode(message, **options)
+    assert scan.times == scan.stamp and len(scan.points) == len(POINTS)
+    assert note.warning and "check time_field and time_unit" in note.text
+
+
+def test_a_cloud_of_wild_times_does_not_spoil_the_unit_of_the_next():
+    decoder = CloudDecoder(Config())
+    decoder.decode(with_times(OFFSETS * 1e14))
+    assert_times(decoder.decode(with_times(OFFSETS)), EPOCH + OFFSETS)
+
+
+def test_a_field_that_may_be_the_time_is_suggested():
+    _, (note,) = decode(with_times(OFFSETS, name="Point_Time"))
+    assert note.text.endswith("set time_field=point_time")
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("kind", DATATYPES)
+def test_intensity_of_any_type_stays_with_its_point(kind, order):
+    shades, index = np.arange(len(POINTS)) % 101, np.arange(len(POINTS))
+    points = np.where(index[:, None] % 7 == 0, np.nan, POINTS)
+    times = np.where(index % 50 == 1, np.nan, OFFSETS)
+    fields = [("time", "f4", 12, times), ("intensity", kind, 17, shades)]
+    scan, _ = decode(cloud(points, EPOCH, fields, order=order, height=20, pad=3))
+    kept = (index % 7 != 0) & (index % 50 != 1)
+    np.testing.assert_array_equal(scan.points, POINTS[kept])
+    np.testing.assert_array_equal(scan.intensity, shades[kept])
+    assert scan.intensity.dtype == np.float32
+
+
+@pytest.mark.parametrize(
+    ("names", "chosen"),
+    [
+        (["reflectivity", "Intensity"], 1),
+        (["i"], 0),
+        (["reflectivity", "signal"], 1),
+        (["ring", "reflectance"], 1),
+    ],
+)
+def test_intensity_by_its_usual_names(names, chosen):
+    fields = [(name, "u2", 12 + 2 * index, index) for index, name in enumerate(names)]
+    assert (decode(cloud(POINTS, EPOCH, fields))[0].intensity == chosen).all()
+
+
+def test_intensity_may_be_absent_or_not_finite():
+    assert decode(cloud(POINTS))[0].intensity is None
+    fields = [("intensity", "f8", 12, [np.nan, np.inf, -1e300, 0.5])]
+    assert decode(cloud(POINTS[:4], EPOCH, fields))[0].intensity.tolist() == [0, 0, 0, 0.5]
+
+
+def test_a_few_points_past_the_limit_are_dropped_and_a_cloud_of_them_is_refused():
+    edge = [[1e5, -1e5, 1e5], [1.0, 1.0001e5, 1.0], [3e38, 0.0, 0.0]]
+    scan, notes = decode(cloud(np.vstack([POINTS, edge])), point_times="none")
+    np.testing.assert_array_equal(scan.points, np.vstack([POINTS, edge[:1]]))
+    assert [note.kind for note in notes] == ["far_points"]
+    with pytest.raises(InputError, match=r"100 km.*sensor's own frame"):
+        decode(cloud(POINTS + np.array([4.5e5, 5.4e6, 0]), xyz="f8"))
+
+
 def test_times_can_be_turned_off():
     scan, notes = decode(with_times(OFFSETS), point_times="none")
     assert (scan.times, notes) == (EPOCH, [])
@@ -224,7 +294,10 @@ def test_a_wrong_row_step_is_forgiven_where_the_data_is_packed(row_step):
     ("damage", "cause"),
     [
         (lambda m: setattr(m, "data", m.data[:-1]), "too few for 1 x 600 points"),
-        (lambda m: setattr(m, "height", 2**32 - 1), "too few"),
+        (lambda m: setattr(m, "height", 2), "too few"),
+        (lambda m: setattr(m, "height", 2**32 - 1), "past the limit of 8,388,608"),
+        (lambda m: m.fields.extend(m.fields[:1] * 300), "304 fields is past the limit"),
+        (lambda m: m.fields.append(replace(m.fields[0], name="ring", offset=14)), "ring field"),
         (lambda m: setattr(m.fields[3], "offset", 14), "time field, at offset 14, ends past"),
         (lambda m: setattr(m, "point_step", 0), "x field"),
         (lambda m: setattr(m.fields[0], "name", "range"), "no 'x' among its fields range, y"),

@@ -11,6 +11,8 @@ namespace ct_icp {
 namespace {
 
 constexpr bool kBigEndianHost = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__;
+constexpr float kLargest = std::numeric_limits<float>::max();
+constexpr std::size_t kBlock = 256;
 
 // Calls `visit` with a value of the C++ type that `type` names.
 template <typename Visitor>
@@ -64,29 +66,59 @@ void CheckField(const Field& field, const std::string& name, std::size_t point_s
     }
 }
 
+template <typename Out>
+void Gather(const std::uint8_t* const* sources, std::size_t count, const Field field, bool swap,
+            Out* out) {
+    WithType(field.type, [=](auto type) {
+        for (std::size_t i = 0; i < count; ++i) {
+            out[i] = static_cast<Out>(Load<decltype(type)>(sources[i] + field.offset, swap));
+        }
+    });
+}
+
+// The other fields follow the coordinates a block at a time, while its bytes are in the cache.
 // The layout is taken by value so that the compiler knows that no store below changes it.
-template <typename Coordinate, typename Time>
-std::size_t DecodeAs(const std::uint8_t* data, const Layout layout, float* points, double* times) {
-    const bool swap = layout.big_endian != kBigEndianHost;
-    std::size_t kept = 0;
-    for (std::size_t row = 0; row < layout.height; ++row) {
-        const std::uint8_t* point = data + row * layout.row_step;
-        for (std::size_t column = 0; column < layout.width; ++column, point += layout.point_step) {
-            const auto x = static_cast<float>(Load<Coordinate>(point + layout.xyz[0].offset, swap));
-            const auto y = static_cast<float>(Load<Coordinate>(point + layout.xyz[1].offset, swap));
-            const auto z = static_cast<float>(Load<Coordinate>(point + layout.xyz[2].offset, swap));
-            points[3 * kept] = x;
-            points[3 * kept + 1] = y;
-            points[3 * kept + 2] = z;
-            if (layout.time) {
-                times[kept] = static_cast<double>(Load<Time>(point + layout.time->offset, swap));
+template <typename Coordinate, bool kSwap>
+Counts DecodeAs(const std::uint8_t* data, const Layout layout, float limit, const Columns out) {
+    std::array<const std::uint8_t*, kBlock> block;
+    std::size_t done = 0, pending = 0, too_far = 0;
+    const auto finish_block = [&] {
+        if (layout.time) Gather(block.data(), pending, *layout.time, kSwap, out.times + done);
+        if (layout.intensity) {
+            float* const values = out.intensities + done;
+            Gather(block.data(), pending, *layout.intensity, kSwap, values);
+            for (std::size_t i = 0; i < pending; ++i) {
+                values[i] = std::abs(values[i]) <= kLargest ? values[i] : 0.0f;
             }
-            // An invalid point is overwritten by the next. NaN fails both comparisons.
+        }
+        done += pending;
+        pending = 0;
+    };
+
+    for (std::size_t row = 0; row < layout.height; ++row) {
+        for (std::size_t column = 0; column < layout.width; ++column) {
+            const std::uint8_t* point = data + row * layout.row_step + column * layout.point_step;
+            const auto load = [&](std::size_t axis) {
+                return static_cast<float>(Load<Coordinate>(point + layout.xyz[axis].offset, kSwap));
+            };
+            const float x = load(0), y = load(1), z = load(2);
+            float* const xyz = out.points + 3 * (done + pending);
+            xyz[0] = x;
+            xyz[1] = y;
+            xyz[2] = z;
+            block[pending] = point;
+            // An invalid point is overwritten by the next. NaN fails every comparison.
             const float extent = std::abs(x) + std::abs(y) + std::abs(z);
-            kept += (extent > 0.0f) & (extent <= std::numeric_limits<float>::max());
+            if (extent > limit && std::max({std::abs(x), std::abs(y), std::abs(z)}) > limit) {
+                too_far += extent <= kLargest;
+                continue;
+            }
+            pending += extent > 0.0f;
+            if (pending == kBlock) finish_block();
         }
     }
-    return kept;
+    finish_block();
+    return {done, too_far};
 }
 
 }  // namespace
@@ -101,6 +133,7 @@ void CheckLayout(const Layout& layout, std::size_t size) {
         CheckField(layout.xyz[axis], std::string(1, "xyz"[axis]), layout.point_step);
     }
     if (layout.time) CheckField(*layout.time, "time", layout.point_step);
+    if (layout.intensity) CheckField(*layout.intensity, "intensity", layout.point_step);
     if (layout.height == 0 || layout.width == 0) return;
 
     // Divisions, because a corrupt header could overflow the products.
@@ -116,14 +149,14 @@ void CheckLayout(const Layout& layout, std::size_t size) {
     }
 }
 
-std::size_t Decode(const std::uint8_t* data, const Layout& layout, float* points, double* times) {
-    if (layout.width == 0) return 0;
-    return WithType(layout.time ? layout.time->type : FieldType::kFloat32, [&](auto time) {
-        using Time = decltype(time);
-        return layout.xyz[0].type == FieldType::kFloat32
-                   ? DecodeAs<float, Time>(data, layout, points, times)
-                   : DecodeAs<double, Time>(data, layout, points, times);
-    });
+Counts Decode(const std::uint8_t* data, const Layout& layout, float max_coordinate,
+              const Columns& out) {
+    if (layout.width == 0) return {};
+    const bool swap = layout.big_endian != kBigEndianHost;
+    const auto decode = layout.xyz[0].type == FieldType::kFloat32
+                            ? (swap ? DecodeAs<float, true> : DecodeAs<float, false>)
+                            : (swap ? DecodeAs<double, true> : DecodeAs<double, false>);
+    return decode(data, layout, max_coordinate, out);
 }
 
 }  // namespace ct_icp

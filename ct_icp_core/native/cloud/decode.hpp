@@ -1,4 +1,4 @@
-// Pulls the valid points, and their raw times, out of a PointCloud2's bytes.
+// Pulls the valid points, with their raw times and intensities, out of a PointCloud2's bytes.
 #pragma once
 
 #include <array>
@@ -35,15 +35,28 @@ struct Layout {
     bool big_endian;
     std::array<Field, 3> xyz;
     std::optional<Field> time;
+    std::optional<Field> intensity;
+};
+
+// Each has room for every point. `times` and `intensities` are unused without their field.
+struct Columns {
+    float* points;
+    double* times;
+    float* intensities;
+};
+
+struct Counts {
+    std::size_t kept = 0;
+    std::size_t too_far = 0;
 };
 
 // Throws std::invalid_argument unless every read that `layout` implies stays within `size` bytes,
 // and no two points overlap.
 void CheckLayout(const Layout& layout, std::size_t size);
 
-// Copies the points that are finite and not at the origin, and returns their number. `layout` must
-// have passed CheckLayout. Both outputs have room for every point; `times` is unused without a
-// time field.
-std::size_t Decode(const std::uint8_t* data, const Layout& layout, float* points, double* times);
+// Copies the points that are finite, not at the origin, and within `max_coordinate` along each
+// axis. An intensity that is not finite becomes zero. `layout` must have passed CheckLayout.
+Counts Decode(const std::uint8_t* data, const Layout& layout, float max_coordinate,
+              const Columns& out);
 
 }  // namespace ct_icp

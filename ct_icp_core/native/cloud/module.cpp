@@ -22,7 +22,8 @@ Field ToField(const OffsetAndType& field) {
 py::tuple DecodeBuffer(const py::buffer& data, std::size_t height, std::size_t width,
                        std::size_t point_step, std::size_t row_step, bool big_endian,
                        const std::array<OffsetAndType, 3>& xyz,
-                       const std::optional<OffsetAndType>& time) {
+                       const std::optional<OffsetAndType>& time,
+                       const std::optional<OffsetAndType>& intensity, float max_coordinate) {
     const py::buffer_info bytes = data.request();
     if (bytes.ndim != 1 || bytes.itemsize != 1 || (bytes.size > 1 && bytes.strides[0] != 1)) {
         throw std::invalid_argument("its data is not a contiguous run of bytes");
@@ -33,21 +34,22 @@ py::tuple DecodeBuffer(const py::buffer& data, std::size_t height, std::size_t w
                         row_step,
                         big_endian,
                         {ToField(xyz[0]), ToField(xyz[1]), ToField(xyz[2])},
-                        time ? std::optional(ToField(*time)) : std::nullopt};
+                        time ? std::optional(ToField(*time)) : std::nullopt,
+                        intensity ? std::optional(ToField(*intensity)) : std::nullopt};
     CheckLayout(layout, static_cast<std::size_t>(bytes.size));
 
     const auto capacity = static_cast<py::ssize_t>(height * width);
     py::array_t<float> points({capacity, py::ssize_t{3}});
     py::array_t<double> times(time ? capacity : 0);
-    float* points_out = points.mutable_data();
-    double* times_out = times.mutable_data();
-    std::size_t kept = 0;
+    py::array_t<float> intensities(intensity ? capacity : 0);
+    const Columns out{points.mutable_data(), times.mutable_data(), intensities.mutable_data()};
+    Counts counts;
     {
         py::gil_scoped_release release;
-        kept = Decode(static_cast<const std::uint8_t*>(bytes.ptr), layout, points_out, times_out);
+        counts = Decode(static_cast<const std::uint8_t*>(bytes.ptr), layout, max_coordinate, out);
     }
-    const py::slice valid(0, static_cast<py::ssize_t>(kept), 1);
-    return py::make_tuple(points[valid], times[valid]);
+    const py::slice valid(0, static_cast<py::ssize_t>(counts.kept), 1);
+    return py::make_tuple(points[valid], times[valid], intensities[valid], counts.too_far);
 }
 
 }  // namespace
@@ -56,7 +58,8 @@ py::tuple DecodeBuffer(const py::buffer& data, std::size_t height, std::size_t w
 PYBIND11_MODULE(_cloud, module) {
     module.doc() = "The PointCloud2 decoder.";
     module.def("decode", &ct_icp::DecodeBuffer, "data"_a, "height"_a, "width"_a, "point_step"_a,
-               "row_step"_a, "big_endian"_a, "xyz"_a, "time"_a,
-               "The valid points as (N, 3) float32, and their raw times as float64 (empty without "
-               "a time field). Fields are (offset, datatype). A bad layout raises ValueError.");
+               "row_step"_a, "big_endian"_a, "xyz"_a, "time"_a, "intensity"_a, "max_coordinate"_a,
+               "The valid points as (N, 3) float32, their raw times as float64 and intensities as "
+               "float32 (each empty without its field), and how many finite points lie past "
+               "max_coordinate. Fields are (offset, datatype). A bad layout raises ValueError.");
 }
