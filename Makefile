@@ -18,7 +18,7 @@ SYSTEM_ROS := $(VENV)/system-ros.txt
 PIP_INSTALL = $(BIN)/python -m pip install --disable-pip-version-check --quiet \
 	$$([ ! -e $(SYSTEM_ROS) ] || echo --constraint $(SYSTEM_ROS))
 
-.PHONY: install demo test lint bench clean
+.PHONY: install demo test lint bench soak picture clean
 .DELETE_ON_ERROR:
 
 install: $(VENV)/ros-ready
@@ -32,7 +32,7 @@ demo: install $(DEMO_DRIVE)/truth.tum
 endif
 
 # Tests that keep pace with a clock run afterwards, alone. Status 5 is a pass with nothing chosen.
-test: lint
+test: lint $(VENV)/browser-ready
 	$(ONE_THREAD) $(BIN)/python -m pytest --realtime=skip -n auto --maxprocesses=4 \
 		--dist=loadfile $(ARGS); \
 	together=$$?; [ $$together != 2 ] || exit 2; \
@@ -49,6 +49,13 @@ lint: $(VENV)/dev-installed
 bench: $(VENV)/dev-installed $(PEERS)/installed
 	PYTHONPATH="$(abspath $(PEERS))$${PYTHONPATH:+:$$PYTHONPATH}" \
 		$(BIN)/python -m benchmarks --results "$(OUT)/bench" $(ARGS)
+
+# Both live nodes on loopback, for minutes. It ends with a verdict, and is no part of `make test`.
+soak: $(VENV)/dev-installed
+	$(ONE_THREAD) $(BIN)/python test/ros/soak.py $(ARGS)
+
+picture: demo $(VENV)/browser-ready
+	$(BIN)/python -m scripts.draw_picture "$(OUT)/demo/report.html" docs/demo.png
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info ct_icp_core/native/*.so
@@ -78,6 +85,10 @@ $(VENV)/ros-ready: $(VENV)/installed scripts/build_tf2_msgs.py
 $(VENV)/%-installed: requirements/%.txt requirements/base.txt | install
 	@echo "Installing $<"
 	@$(PIP_INSTALL) --requirement $< --requirement requirements/base.txt
+	@touch $@
+
+$(VENV)/browser-ready: scripts/install_browser.sh | $(VENV)/dev-installed
+	sh scripts/install_browser.sh $(BIN)/python
 	@touch $@
 
 # The peers ask for an older NumPy, pydantic and typer than they need, so they go into a folder of
