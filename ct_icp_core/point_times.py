@@ -40,8 +40,10 @@ class TimeField:
 
     def read(self, values: np.ndarray, stamp: float) -> TimeReading | None:
         """None if `values` tell no times apart. Wrapped integers are mended in place."""
-        if self._dtype == np.uint32 and values.max() > 2**32 - 5e8:
+        last = values.max()
+        if self._dtype == np.uint32 and last > 2**32 - 5e8:
             values[values >= 2**31] -= 2**32
+            last = values.max()
         low, high = self._bulk(values)
         resolution = np.spacing(np.float32(abs(high))) if self._dtype == np.float32 else 0.0
         if not high - low > 4 * resolution:
@@ -49,7 +51,7 @@ class TimeField:
         unit = self._unit(low, high, stamp, len(values))
         scale = SECONDS_PER[unit]
 
-        first, last, usable = values.min(), values.max(), None
+        first, usable = values.min(), None
         slack = max(high - low, 0.1 / scale)
         if not (first >= low - slack and last <= high + slack):
             usable = (values >= low - slack) & (values <= high + slack)

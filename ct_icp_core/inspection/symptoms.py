@@ -1,0 +1,121 @@
+"""What can be wrong with a scan or its stamp, each with its remedy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ct_icp_core.cloud import printable
+from ct_icp_core.config import Config
+from ct_icp_core.inspection.findings import Finding
+from ct_icp_core.odometry.clock import LONGEST_GAP
+
+FIXED_FRAMES = ("map", "odom", "world", "earth", "utm", "camera_init")
+_FEW_POINTS = 100
+_MILLIMETRES = 500.0
+"""No LiDAR sees half of its points beyond this many metres."""
+_FLAT = 1e-3
+_SLOWEST_PERIOD = 0.4
+
+CLOCK_FINDINGS = {
+    "missed": Finding(
+        "missed",
+        "scans are missing, which costs accuracy in turns; look for a full network, a slow disk, "
+        "or a best-effort topic with large clouds",
+    ),
+    "stale": Finding(
+        "stale",
+        "the stamp is no later than the one before, so the scan is skipped; have the driver stamp "
+        "each cloud, and let only one sensor publish on the topic",
+        error=True,
+    ),
+    "rewind": Finding(
+        "rewind",
+        "the clock goes back, where the run so far is saved and a new one starts; "
+        "play a recording once, without looping",
+    ),
+    "pause": Finding(
+        "pause",
+        f"the stamp is over {LONGEST_GAP:g} s after the one before, and the pose carries on from "
+        "where it was; if the sensor moved meanwhile, check the driver and its clock",
+    ),
+}
+
+
+def judge_points(count: int, sample: np.ndarray, config: Config) -> Iterator[Finding]:
+    """From a `sample` of a scan's `count` valid points."""
+    if count < _FEW_POINTS:
+        yield Finding(
+            "few_points",
+            f"fewer than {_FEW_POINTS} points are valid; uncover the sensor, and have the driver "
+            "publish whole scans, unfiltered",
+            error=True,
+        )
+        return
+    ranges = np.sort(np.linalg.norm(sample, axis=1))
+    tenth, half, most = ranges[[len(ranges) // 10, len(ranges) // 2, -len(ranges) // 20]]
+    if half > _MILLIMETRES:
+        yield Finding(
+            "too_far",
+            f"most points lie over {_MILLIMETRES:g} m away; give them in metres, not millimetres, "
+            "and in the sensor's own frame",
+            error=True,
+        )
+    elif tenth > config.max_range:
+        yield Finding(
+            "too_far",
+            f"nearly all points lie beyond max_range, {config.max_range:g} m; raise it, or give "
+            "them in metres and in the sensor's own frame",
+            error=True,
+        )
+    elif most < config.min_range:
+        yield Finding(
+            "too_near",
+            f"nearly all points lie within min_range, {config.min_range:g} m; uncover the sensor, "
+            "or lower min_range",
+            error=True,
+        )
+    elif np.ptp(sample[:, 2]) < _FLAT:
+        yield Finding(
+            "flat",
+            "all points lie in one plane, so height, roll and pitch cannot be found; "
+            "choose the topic of a 3D LiDAR",
+        )
+
+
+def judge_frame(frame: str, previous: str | None) -> Iterator[Finding]:
+    if not frame:
+        yield Finding(
+            "no_frame",
+            "frame_id is empty, so the nodes call the sensor's frame 'lidar'; set it in the driver",
+        )
+    elif frame in FIXED_FRAMES:
+        yield Finding(
+            "fixed_frame",
+            f"the points are in the fixed frame '{frame}', where the sensor's motion does not "
+            "show; have the driver publish in the sensor's frame",
+            error=True,
+        )
+    if previous is not None and frame != previous:
+        names = " and ".join(sorted(f"'{printable(name)}'" for name in (frame, previous)))
+        yield Finding(
+            "mixed_frames",
+            f"frame_id changes between {names}; give each sensor a topic of its own",
+            error=True,
+        )
+
+
+def judge_pace(sweep: float, period: float) -> Iterator[Finding]:
+    """From the seconds that a scan lasts, and the usual seconds between two."""
+    if period > _SLOWEST_PERIOD:
+        yield Finding(
+            "slow",
+            f"scans come at under {1 / _SLOWEST_PERIOD:g} Hz, which tracks only slow motion; "
+            "raise the sensor's rate, or remove what throttles the topic",
+        )
+    if sweep > 1.7 * period:
+        yield Finding(
+            "overlap",
+            "the point times span much more than the time between two clouds; let only one sensor "
+            "publish on the topic, or check time_unit, or if they are fractions of a turn set "
+            "point_times=azimuth",
+        )
