@@ -1,0 +1,27 @@
+from dataclasses import asdict
+
+import pytest
+from export_site import drive
+
+from ct_icp_core.evaluation import evaluate
+from ct_icp_core.recordings.history import History, Sample
+from ct_icp_core.recordings.outputs import save_run
+from ct_icp_core.recordings.trajectory_files import TrajectoryFile
+
+
+@pytest.fixture(scope="session")
+def looped(tmp_path_factory):
+    """A drifting drive that closes loops, its truth, and the folder that it is saved in."""
+    slam, truth, _ = drive(drift=0.004)
+    history = History()
+    history.extend(
+        Sample(time, 8 + index % 5, 8 + index % 5, 0.9, 1, 0, index == 30, 60 <= index < 90, 0, 0)
+        for index, time in enumerate(truth.times)
+    )
+    summary = {
+        "score": asdict(evaluate(slam.trajectory(), truth)),
+        "odometry_score": asdict(evaluate(slam.odometry(), truth)),
+    }
+    folder = tmp_path_factory.mktemp("looped")
+    save_run(folder, slam, summary, history=history, truth=TrajectoryFile(truth, timed=True))
+    return slam, truth, folder
