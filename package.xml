@@ -33,7 +33,9 @@
 
   <!-- The rest of requirements/base.txt comes from pip, because rosdep has no key for it or
        resolves to a release that is too old. See docs/installation.md. -->
+  <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 

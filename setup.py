@@ -78,6 +78,8 @@ setup(
     install_requires=requirements("base"),
     extras_require={
         "ros": [f"{wheel}; {HAS_ROS_WHEELS}" for wheel in requirements("ros")],
+        "ouster": requirements("ouster"),
+        "velodyne": requirements("velodyne"),
         "dev": requirements("dev"),
         "bench": requirements("bench"),
     },

@@ -1,18 +1,25 @@
-"""Serialised ROS messages, without ROS."""
+"""ROS messages, serialised or not, without ROS."""
 
+from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ct_icp_core.errors import InputError
+from ct_icp_core.limits import check_cloud_size
 from ct_icp_core.recordings.recording import CLOUD_TYPE
 from ct_icp_core.scan import Scan
 
 if TYPE_CHECKING:
     from rosbags.typesys.store import Typestore
 
-_FLOAT32 = 7
+Columns = dict[str, np.ndarray]
+"""A cloud as one array per field, by its name in lower case."""
+_DATATYPES = {
+    kind: code
+    for code, kind in enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1)
+}
 
 
 @cache
@@ -30,32 +37,68 @@ def ros1_to_cdr(data: bytes, msgtype: str) -> bytes:
         return b""
 
 
-def deserialize_cloud(cdr: bytes) -> Any:
+def deserialize(cdr: bytes, msgtype: str) -> Any:
     store = _typestore()
     try:
-        return store.deserialize_cdr(cdr, CLOUD_TYPE)
+        return store.deserialize_cdr(cdr, msgtype)
     except Exception:  # As above.
-        raise InputError("the message is damaged, and is no valid PointCloud2") from None
+        raise damaged(msgtype) from None
+
+
+def deserialize_cloud(cdr: bytes) -> Any:
+    return deserialize(cdr, CLOUD_TYPE)
+
+
+def damaged(msgtype: str) -> InputError:
+    return InputError(f"the message is damaged, and is no valid {msgtype.rpartition('/')[2]}")
+
+
+def xyz_columns(points: np.ndarray) -> Columns:
+    return {axis: points[:, index] for index, axis in enumerate("xyz")}
+
+
+def make_cloud(columns: Mapping[str, np.ndarray], stamp: float, frame_id: str) -> Any:
+    """A PointCloud2 whose x, y and z are float32. Other fields keep their type."""
+    count = len(next(iter(columns.values())))
+    check_cloud_size(count, len(columns))
+    if not abs(stamp) < 2**31 - 1:
+        raise InputError("its stamp is no time that ROS can hold; stamps must be in seconds")
+    kinds = {n: "f4" if n in ("x", "y", "z") else c.dtype.str[1:] for n, c in columns.items()}
+    records = np.empty(count, [(name, "<" + kind) for name, kind in kinds.items()])
+    with np.errstate(all="ignore"):
+        for name, column in columns.items():
+            records[name] = column
+
+    types = _typestore().types
+    seconds, nanoseconds = divmod(round(stamp % 1 * 1e9), 10**9)
+    time = types["builtin_interfaces/msg/Time"](int(stamp // 1) + seconds, nanoseconds)
+    return types[CLOUD_TYPE](
+        header=types["std_msgs/msg/Header"](time, frame_id),
+        height=1,
+        width=count,
+        fields=[
+            types["sensor_msgs/msg/PointField"](name, offset, _DATATYPES[kinds[name]], 1)
+            for name, (_, offset, *_) in (records.dtype.fields or {}).items()
+        ],
+        is_bigendian=False,
+        point_step=records.itemsize,
+        row_step=records.nbytes,
+        data=records.view(np.uint8),
+        is_dense=False,
+    )
+
+
+def stamp_ns(message: Any) -> int:
+    return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+
+
+def serialize_cloud(cloud: Any) -> bytes:
+    return bytes(_typestore().serialize_cdr(cloud, CLOUD_TYPE))
 
 
 def serialize_scan(scan: Scan) -> bytes:
     """A PointCloud2 of float32 x, y, z and, unless the scan is rigid, time since the stamp."""
-    store = _typestore()
-    names, table = ["x", "y", "z"], scan.points
+    columns = xyz_columns(scan.points)
     if isinstance(scan.times, np.ndarray):
-        names, table = [*names, "time"], np.column_stack([table, scan.times - scan.stamp])
-    data = np.ascontiguousarray(table, "<f4").reshape(-1).view(np.uint8)
-    stamp = store.types["builtin_interfaces/msg/Time"](*divmod(round(scan.stamp * 1e9), 10**9))
-    field = store.types["sensor_msgs/msg/PointField"]
-    cloud = store.types[CLOUD_TYPE](
-        header=store.types["std_msgs/msg/Header"](stamp, scan.frame_id),
-        height=1,
-        width=len(table),
-        fields=[field(name, 4 * index, _FLOAT32, 1) for index, name in enumerate(names)],
-        is_bigendian=False,
-        point_step=4 * len(names),
-        row_step=len(data),
-        data=data,
-        is_dense=True,
-    )
-    return bytes(store.serialize_cdr(cloud, CLOUD_TYPE))
+        columns["time"] = (scan.times - scan.stamp).astype(np.float32)
+    return serialize_cloud(make_cloud(columns, scan.stamp, scan.frame_id))

@@ -25,6 +25,16 @@ class RawMessage(NamedTuple):
     """The message as ROS 2 serialises it."""
 
 
+class TopicInfo(NamedTuple):
+    name: str
+    msgtype: str
+    messages: int
+    lidar: bool
+    """Scans can be read from it."""
+    qos: str = ""
+    """What its publishers offered, where the bag says."""
+
+
 class Recording(ABC):
     """A stream of scans. A bad cloud is skipped and counted."""
 
@@ -32,6 +42,8 @@ class Recording(ABC):
         self.description = description
         self.truth: Trajectory | None = None
         """The sensor's true path, where the recording comes with one."""
+        self.truth_has_rotations = True
+        """False where only the positions of `truth` mean anything."""
         self.notes: list[str] = []
         """How the recording is being read. Grows while it is."""
         self._warnings: list[str] = []
@@ -39,7 +51,7 @@ class Recording(ABC):
 
     @abstractmethod
     def __len__(self) -> int:
-        """The number of clouds, bad ones included."""
+        """The number of clouds, bad ones included. For a stream of packets, an estimate."""
 
     @abstractmethod
     def __iter__(self) -> Iterator[Scan]: ...

@@ -217,8 +217,8 @@ def test_choosing_among_topics(tmp_path):
 @pytest.mark.parametrize(
     ("msgtype", "advice"),
     [
-        ("livox_ros_driver2/msg/CustomMsg", "xfer_format"),
-        ("ouster_sensor_msgs/msg/PacketMsg", "raw packets"),
+        ("pandar_msgs/msg/PandarScan", "raw packets.*driver"),
+        ("ouster_sensor_msgs/msg/PacketMsg", r"no /metadata.*drive_?0?\.json"),
         ("sensor_msgs/msg/LaserScan", "3D LiDAR"),
         ("sensor_msgs/msg/Imu", r"only /points \(12 Imu\) and /tf_static"),
     ],
@@ -251,11 +251,3 @@ def test_a_real_ouster_recording(shared_data):
     assert first.stamp <= first.times.min() < first.times.max() < second.times.min()
     assert np.ptp(second.times) == pytest.approx(0.1, abs=0.01)
     assert recording.warnings == []
-
-
-@pytest.mark.parametrize(
-    "name", ["ouster/packets_ros1.bag", "ouster/os1_128.pcap", "velodyne/vlp16"]
-)
-def test_real_packets_are_refused_with_advice(shared_data, name):
-    with pytest.raises(InputError, match=r"raw packets.*driver"):
-        read(shared_data / name)

@@ -50,7 +50,7 @@ def odometry_sequence(tmp_path):
 def test_odometry_sequences_are_rigid_and_bring_their_truth(odometry_sequence, level, monkeypatch):
     monkeypatch.chdir(odometry_sequence / level)
     recording = open_recording(".", Config())
-    assert [scan.times for scan in recording] == [0.0, 0.104, 0.208]
+    assert [scan.times for scan in recording] == pytest.approx([0.0, 0.104, 0.208], abs=1e-15)
     np.testing.assert_allclose(recording.truth.poses, PATH, atol=1e-9)
     assert recording.warnings == []
     forced = next(iter(open_recording(".", Config(point_times="azimuth"))))
@@ -123,7 +123,7 @@ def test_damage_costs_only_what_it_touches(odometry_sequence):
     (odometry_sequence / "velodyne/notes.txt").write_text("stray")
     write(odometry_sequence / "calib.txt", "Tr: 1 2 3")
     recording = open_recording(odometry_sequence, Config())
-    assert [scan.stamp for scan in recording] == [0.0, 0.208]
+    assert [scan.stamp for scan in recording] == pytest.approx([0.0, 0.208], abs=1e-15)
     assert recording.truth is None
     assert "12 numbers of Tr" in recording.warnings[0]
     assert "000001.bin is cut short" in recording.warnings[1]

@@ -6,21 +6,31 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import yaml
 import zstandard
 
 from ct_icp_core.errors import InputError
 from ct_icp_core.recordings.bags.storage import ZSTD_MAGIC, Record, Storage, Topic, decompress
+from ct_icp_core.recordings.clouds.names import natural_order
 from ct_icp_core.recordings.messages import ros1_to_cdr
 from ct_icp_core.recordings.recording import RawMessage
 from ct_icp_core.text_files import read_text
 
 _PART = re.compile(r".+\.(bag(\.active)?|(db3|mcap)(\.zstd)?)", re.IGNORECASE)
+_MAX_METADATA_BYTES = 2**24
+METADATA_ERRORS = (ValueError, yaml.YAMLError, LookupError, TypeError, RecursionError)
 
 
 def is_bag(path: Path) -> bool:
     return bool(_parts_in(path) if path.is_dir() else _PART.fullmatch(path.name))
+
+
+def read_metadata(folder: Path) -> Any:
+    """Raises one of `METADATA_ERRORS`, as may any use of the result."""
+    text = read_text(folder / "metadata.yaml", _MAX_METADATA_BYTES)
+    return yaml.safe_load(text)["rosbag2_bagfile_information"]
 
 
 class Bag:
@@ -37,10 +47,14 @@ class Bag:
         self.topics = announced if announced and compressed else self._count_topics()
 
     def messages(self, topics: Collection[Topic]) -> Iterator[RawMessage]:
+        """As ROS 2 serialises them. Of ROS 1's types, only the standard ones are converted."""
+        return map(_as_ros2, self.records(topics))
+
+    def records(self, topics: Collection[Topic]) -> Iterator[Record]:
         for part in self._parts:
             try:
                 with self._open(part) as storage:
-                    yield from map(_as_ros2, storage.records(topics))
+                    yield from map(_decompressed, storage.records(topics))
             except InputError as error:
                 self._warn(str(error))
 
@@ -53,14 +67,13 @@ class Bag:
         if any(".bag" in part.suffixes for part in self._parts):
             return None
         try:
-            metadata = yaml.safe_load(read_text(self.path / "metadata.yaml"))
-            metadata = metadata["rosbag2_bagfile_information"]
+            metadata = read_metadata(self.path)
             listed = [self.path / Path(name).name for name in metadata["relative_file_paths"]]
             topics: Counter[Topic] = Counter()
             for entry in metadata["topics_with_message_count"]:
                 topic = Topic.of(entry["topic_metadata"]["name"], entry["topic_metadata"]["type"])
                 topics[topic] += entry["message_count"]
-        except (ValueError, yaml.YAMLError, LookupError, TypeError):
+        except METADATA_ERRORS:
             self._warn(f"{self.path} has no usable metadata.yaml; its files are read in name order")
             return None
         self._parts = [part for part in listed if part.is_file()] or self._parts
@@ -128,14 +141,18 @@ def _first_bytes(file: Path) -> bytes:
 def _parts_in(folder: Path) -> list[Path]:
     """In natural order: bag_2 comes before bag_10."""
     parts = [p for p in folder.glob("[!.]*") if _PART.fullmatch(p.name) and p.is_file()]
-    return sorted(parts, key=lambda p: re.sub(r"\d+", lambda n: n[0].zfill(24), p.name))
+    return sorted(parts, key=natural_order)
+
+
+def _decompressed(record: Record) -> Record:
+    """A bag may be compressed message by message. Plain CDR begins with a zero."""
+    if not record.topic.ros1 and record.data.startswith(ZSTD_MAGIC):
+        with suppress(zstandard.ZstdError):
+            return record._replace(data=decompress("zstd", record.data))
+    return record
 
 
 def _as_ros2(record: Record) -> RawMessage:
-    topic, data = record.topic, record.data
-    if topic.ros1:
-        data = ros1_to_cdr(data, topic.msgtype)
-    elif data.startswith(ZSTD_MAGIC):  # Compressed message by message; CDR begins with a zero.
-        with suppress(zstandard.ZstdError):
-            data = decompress("zstd", data)
+    topic = record.topic
+    data = ros1_to_cdr(record.data, topic.msgtype) if topic.ros1 else record.data
     return RawMessage(topic.name, topic.msgtype, record.time_ns, data)

@@ -33,6 +33,8 @@ class McapFile(Storage):
             reader, summary, by_id = _open_index(file)
             if not summary.chunk_indexes:
                 raise LookupError("the reader would sort the whole file in memory")
+            if any(chunk.uncompressed_size > LARGEST_CHUNK for chunk in summary.chunk_indexes):
+                raise LookupError("the reader would unpack a chunk of any size")
             names = [summary.channels[id_].topic for id_, t in by_id.items() if t in topics]
             for _, channel, message in reader.iter_messages(names):
                 if by_id[channel.id] in topics:

@@ -16,10 +16,10 @@ from ct_icp_core.errors import InputError
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 LARGEST_CHUNK = 2**29
 """Bytes. Bounds what a damaged length can make us read."""
+_BLOCK = 2**20
 _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "bz2": bz2.BZ2Decompressor,
     "lz4": lz4.frame.LZ4FrameDecompressor,
-    "zstd": lambda: zstandard.ZstdDecompressor().decompressobj(),
 }
 _log = logging.getLogger(__name__)
 
@@ -50,10 +50,25 @@ def absolute_name(topic: str) -> str:
 
 
 def decompress(compression: str, data: bytes) -> bytes:
-    """As much as `data` holds, even if its end is missing."""
+    """As much as `data` holds, even if its end is missing, up to `LARGEST_CHUNK`."""
     if compression in ("", "none"):
         return data
-    return _DECOMPRESSORS[compression]().decompress(data)
+    unpacked = bytearray()
+    for block in _blocks(compression, data):
+        unpacked += block
+        if len(unpacked) >= LARGEST_CHUNK:
+            break
+    return bytes(unpacked)
+
+
+def _blocks(compression: str, data: bytes) -> Iterator[bytes]:
+    if compression == "zstd":
+        yield from zstandard.ZstdDecompressor().read_to_iter(data, write_size=_BLOCK)
+        return
+    decompressor = _DECOMPRESSORS[compression]()
+    while not decompressor.eof and (block := decompressor.decompress(data, _BLOCK)):
+        data = b""
+        yield block
 
 
 class Storage(ABC):

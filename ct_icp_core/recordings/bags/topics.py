@@ -9,11 +9,13 @@ from ct_icp_core.recordings.bags.storage import Topic, absolute_name
 from ct_icp_core.recordings.recording import CLOUD_TYPE
 
 _OUR_OUTPUTS = re.compile(r".*/ct_icp/(scan|keypoints|local_map|map)")
+_DRIVERS = {
+    "livox": re.compile(r"livox\w*/msg/CustomMsg"),
+    "ouster": re.compile(r"ouster\w*/msg/PacketMsg"),
+    "velodyne": re.compile(r"velodyne_msgs/msg/VelodyneScan"),
+}
+_NOT_LIDAR = re.compile(r".*(imu|zone)_packets")
 _REMEDIES = (
-    (
-        re.compile(r"livox.*/CustomMsg"),
-        "Livox CustomMsg; record with the driver's xfer_format set to 0, which gives PointCloud2",
-    ),
     (
         re.compile(r".*(Packet\w*|VelodyneScan|PandarScan|RobosenseScan|rslidarScan|UdpFrame)"),
         "raw packets; play the bag through the sensor's driver and record its PointCloud2 topic",
@@ -23,16 +25,28 @@ _REMEDIES = (
 _MAX_LISTED = 12
 
 
+def driver_of(topic: Topic) -> str:
+    """The driver whose own messages on `topic` can be turned into clouds, if there is one."""
+    if _NOT_LIDAR.fullmatch(topic.name):
+        return ""
+    return next((name for name, kind in _DRIVERS.items() if kind.fullmatch(topic.msgtype)), "")
+
+
+def holds_scans(topic: Topic) -> bool:
+    return topic.msgtype == CLOUD_TYPE or bool(driver_of(topic))
+
+
 def cloud_topics(bag: Bag, wanted: str | None) -> list[Topic]:
-    """The topic named `wanted`, or else every cloud topic that a driver may have published."""
+    """The topic named `wanted`, or else a driver's clouds, or else its packets."""
     present = [topic for topic, count in bag.topics.items() if count]
-    clouds = [topic for topic in present if topic.msgtype == CLOUD_TYPE]
+    clouds = sorted(filter(holds_scans, present), key=driver_of)
     if wanted:
         present = [topic for topic in present if topic.name == absolute_name(wanted)] or present
         if chosen := [topic for topic in clouds if topic.name == absolute_name(wanted)]:
-            return chosen
+            return chosen[:1] if driver_of(chosen[-1]) else chosen
     elif clouds:
-        return [topic for topic in clouds if not _OUR_OUTPUTS.fullmatch(topic.name)] or clouds
+        sensors = [topic for topic in clouds if not _OUR_OUTPUTS.fullmatch(topic.name)] or clouds
+        return [topic for topic in sensors if not driver_of(topic)] or sensors
 
     if clouds:
         raise InputError(

@@ -13,19 +13,19 @@ from scipy.spatial.transform import Rotation
 
 from ct_icp_core.errors import InputError
 from ct_icp_core.geometry import inverse, make_pose
+from ct_icp_core.recordings.datasets.truth import TimesAndPoses
 from ct_icp_core.recordings.kitti.text import (
     read_numbers,
     read_split_transform,
-    read_stamps,
     read_transform,
 )
+from ct_icp_core.recordings.stamp_files import MAX_FRAMES, read_stamps
 from ct_icp_core.recordings.tables import read_table
 from ct_icp_core.recordings.trajectory_files import poses_from_rows, read_trajectory
 
-_SCAN_NAME = re.compile(r"\d+\.(bin|txt)", re.IGNORECASE)
+_SCAN_NAME = re.compile(r"[0-9]+\.(bin|txt)", re.IGNORECASE)
 _SCAN_FOLDERS = ("/velodyne", "/velodyne_points/data")
 _EARTH_RADIUS = 6378137.0
-TimesAndPoses = tuple[np.ndarray, np.ndarray]
 
 
 def scan_files(folder: Path) -> dict[int, Path]:
@@ -37,7 +37,8 @@ def scan_files(folder: Path) -> dict[int, Path]:
 def find_scan_folder(path: Path) -> Path | None:
     """The folder of scans, if `path` is a sequence or a folder on the way to its scans."""
     for folder in (path / "velodyne_points" / "data", path / "velodyne", path / "data", path):
-        if os.path.abspath(folder).endswith(_SCAN_FOLDERS) and scan_files(folder):
+        frames = scan_files(folder) if os.path.abspath(folder).endswith(_SCAN_FOLDERS) else {}
+        if frames and max(frames) < MAX_FRAMES:  # Larger numbers are times, which KITTI's are not.
             return folder
     return None
 

@@ -1,0 +1,146 @@
+"""Bags that hold a driver's own messages instead of clouds."""
+
+import heapq
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache, partial
+from typing import Any
+
+from ct_icp_core.config import Config
+from ct_icp_core.errors import InputError
+from ct_icp_core.recordings.bags.bag import Bag
+from ct_icp_core.recordings.bags.livox import livox_cloud
+from ct_icp_core.recordings.bags.recording import BagRecording, transform_topics
+from ct_icp_core.recordings.bags.storage import Record, Topic
+from ct_icp_core.recordings.cloud_recording import CloudReader
+from ct_icp_core.recordings.messages import damaged, serialize_cloud
+from ct_icp_core.recordings.packets import ouster, velodyne
+from ct_icp_core.recordings.recording import CLOUD_TYPE, RawMessage
+
+_STRING = "std_msgs/msg/String"
+_OUSTER_PACKET = "ouster_ros/msg/PacketMsg"
+_VELODYNE_SCAN = "velodyne_msgs/msg/VelodyneScan"
+_DEFINITIONS = {
+    _OUSTER_PACKET: "uint8[] buf",
+    "velodyne_msgs/msg/VelodynePacket": "builtin_interfaces/Time stamp\nuint8[1206] data",
+    _VELODYNE_SCAN: "std_msgs/Header header\nvelodyne_msgs/VelodynePacket[] packets",
+}
+
+
+@cache
+def _typestore() -> Any:
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    for name, definition in _DEFINITIONS.items():
+        store.register(get_types_from_msg(definition, name))
+    return store
+
+
+def _deserialize(record: Record, msgtype: str) -> Any:
+    store = _typestore()
+    try:
+        cdr = store.ros1_to_cdr(record.data, msgtype) if record.topic.ros1 else record.data
+        return store.deserialize_cdr(cdr, msgtype)
+    except Exception:  # rosbags fails on a damaged message in many ways.
+        raise damaged(msgtype) from None
+
+
+class DriverBag(BagRecording):
+    _recorded_ns = 0
+    """When the latest message that has been read was recorded."""
+
+    def messages(self, topic: str | None) -> Iterator[RawMessage]:
+        """Clouds in place of the driver's messages, among the bag's transforms."""
+        name = topic or self._cloud_topic()
+        clouds = (
+            RawMessage(name, CLOUD_TYPE, self._recorded_ns, serialize_cloud(cloud))
+            for cloud in self.clouds()
+        )
+        transforms = transform_topics(self._bag)
+        others = (m for m in self._bag.messages(transforms) if m.cdr) if transforms else ()
+        return iter(heapq.merge(others, clouds, key=lambda message: message.time_ns))
+
+    def _cloud_topic(self) -> str:
+        """The name under which the driver would publish clouds."""
+        return self.topic.replace("lidar_packets", "points").replace("packets", "points")
+
+    def _records(self) -> Iterator[Record]:
+        for record in self._bag.records([self._topic]):
+            self._recorded_ns = record.time_ns
+            yield record
+
+
+class LivoxBag(DriverBag):
+    def __init__(self, bag: Bag, config: Config, topic: str | None) -> None:
+        super().__init__(bag, config, topic)
+        self._fix_times("'offset_time' of Livox's CustomMsg")
+
+    def _readers(self) -> Iterator[CloudReader]:
+        return (partial(livox_cloud, record.data, record.topic.ros1) for record in self._records())
+
+
+class VelodyneBag(DriverBag):
+    def __init__(self, bag: Bag, config: Config, topic: str | None) -> None:
+        super().__init__(bag, config, topic)
+        self._sensor = velodyne.VelodyneSensor(self._all_packets())
+        self.notes.append(self._sensor.note)
+        self._fix_times(velodyne.TIMES)
+
+    def _readers(self) -> Iterator[CloudReader]:
+        clock = velodyne.SteadyClock()
+        return (partial(self._cloud, record, clock) for record in self._records())
+
+    def _cloud(self, record: Record, clock: velodyne.SteadyClock) -> Any:
+        message = _deserialize(record, _VELODYNE_SCAN)
+        return self._sensor.cloud(_packets(message), clock, message.header.frame_id)
+
+    def _all_packets(self) -> Iterator[velodyne.Packet]:
+        for record in self._records():
+            with suppress(InputError):
+                yield from _packets(_deserialize(record, _VELODYNE_SCAN))
+
+
+def _packets(scan: Any) -> list[velodyne.Packet]:
+    return [
+        velodyne.Packet(packet.stamp.sec + packet.stamp.nanosec * 1e-9, packet.data.tobytes())
+        for packet in scan.packets
+    ]
+
+
+class OusterBag(DriverBag):
+    def __init__(self, bag: Bag, config: Config, topic: str | None) -> None:
+        super().__init__(bag, config, topic)
+        self._sensor = self._find_sensor()
+        self.notes.append(self._sensor.note)
+        self._fix_times(ouster.TIMES)
+
+    def __len__(self) -> int:
+        return -(-super().__len__() // self._sensor.packets_per_scan)
+
+    def _readers(self) -> Iterator[CloudReader]:
+        return self._sensor.readers(self._buffers(), self._warn)
+
+    def _buffers(self) -> Iterator[Any]:
+        for record in self._records():
+            try:
+                yield _deserialize(record, _OUSTER_PACKET).buf
+            except InputError:
+                self._warn(f"damaged packets on {self.topic} are left out")
+
+    def _find_sensor(self) -> ouster.OusterSensor:
+        """By the metadata that the driver published beside the packets, or else by a file."""
+        name = self.topic.rpartition("/")[0] + "/metadata"
+        published = Topic(name, _STRING, self._topic.ros1)
+        if self._bag.topics[published]:
+            for record in self._bag.records([published]):
+                return ouster.OusterSensor(_deserialize(record, _STRING).data, name)
+        if len(files := ouster.metadata_files(self._bag.path)) != 1:
+            raise InputError(
+                f"{self._bag.path} holds an Ouster's raw packets, but no {name}; "
+                f"put the sensor's metadata beside it, as {self._bag.path.stem}.json"
+            )
+        return ouster.OusterSensor.from_file(files[0])
+
+
+DRIVER_BAGS = {"livox": LivoxBag, "velodyne": VelodyneBag, "ouster": OusterBag}

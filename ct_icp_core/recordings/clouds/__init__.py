@@ -1,0 +1,1 @@
+"""Single clouds and folders of them: PCD, PLY, bare floats and serialised messages."""

@@ -1,0 +1,119 @@
+"""What the formats of single clouds share: a header in text, then a table of points."""
+
+import codecs
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from io import StringIO
+from pathlib import Path
+
+import numpy as np
+
+from ct_icp_core.errors import InputError
+from ct_icp_core.recordings.messages import Columns
+from ct_icp_core.text_files import read_text
+
+MAX_FILE_BYTES = 2**29
+_MAX_HEADER_BYTES = 2**16
+_WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+
+Field = tuple[str, np.dtype]
+"""A name, and a type that has a shape if the field holds several values."""
+
+
+def read_file(path: Path) -> bytes:
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise InputError(
+                f"{path.name} is larger than {MAX_FILE_BYTES >> 20} MB; "
+                "give single scans, not a map"
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path.name}: {error.strerror}") from None
+
+
+def read_narrow(path: Path) -> bytes:
+    """The file's bytes, as UTF-8 without a mark if an editor has saved it otherwise."""
+    data = read_file(path)
+    if data.startswith(_WIDE_MARKS):
+        return read_text(path).encode()
+    return data.removeprefix(codecs.BOM_UTF8)
+
+
+def split_header(data: bytes, last: bytes) -> tuple[list[list[str]], memoryview] | None:
+    """The words of each line, in lower case, up to the line that `last` begins; and the rest."""
+    head = data[:_MAX_HEADER_BYTES]
+    # A lone CR ends a line only where no LF does, for binary data may begin with either.
+    newline = rb"\r?\n" if b"\n" in head[:256] else rb"\r"
+    end = re.search(rb"(?i)(?<![^\r\n])[ \t]*" + last + rb"\b[^\r\n]*(" + newline + rb"|\Z)", head)
+    if not end:
+        return None
+    lines = head[: end.end()].decode(errors="replace").lower().splitlines()
+    return [words for line in lines if (words := line.split())], memoryview(data)[end.end() :]
+
+
+def whole_number(text: str) -> int:
+    if not re.fullmatch(r"\+?[0-9]{1,30}", text):
+        raise InputError(f"its header has '{text[:40]}' where a count should be")
+    return int(text)
+
+
+def binary_columns(body: memoryview, fields: Sequence[Field], count: int) -> Columns:
+    """From points that are stored one after the other."""
+    step = sum(kind.itemsize for _, kind in fields)
+    if len(body) < step * count:
+        raise _cut_short(len(body) // step, count)
+    layout = np.dtype([("", kind) for _, kind in fields])
+    records = np.frombuffer(body, layout, count)
+    return named(fields, [records[key] for key in layout.names or ()])
+
+
+def text_columns(text: str, fields: Sequence[Field], count: int) -> Columns:
+    """From one line per point. Floats keep all their digits, whatever size the header claims."""
+    widths = [kind.itemsize // kind.base.itemsize for _, kind in fields]
+    table = text_table(text, sum(widths), count) if count else np.empty((0, sum(widths)))
+    if len(table) < count:
+        raise _cut_short(len(table), count)
+    values = [table[:, start] for start in np.cumsum([0, *widths[:-1]])]
+    with np.errstate(all="ignore"):
+        typed = zip(values, (kind.base for _, kind in fields), strict=True)
+        return named(fields, [v if kind.kind == "f" else v.astype(kind) for v, kind in typed])
+
+
+def text_table(text: str, width: int, rows: int | None = None) -> np.ndarray:
+    """Up to `rows` lines of `width` numbers each."""
+    for spelling in _spellings(text):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # About blank lines.
+                table = np.loadtxt(StringIO(spelling, newline=None), ndmin=2, max_rows=rows)
+        except ValueError:
+            continue
+        if not table.size or table.shape[1] == width:
+            return table.reshape(-1, width)
+    raise InputError(f"it is cut short, or not every line of its points is {width} numbers")
+
+
+def _spellings(text: str) -> Iterator[str]:
+    """As it is, then with a comma as the decimal mark, then with a comma as the separator."""
+    yield text
+    text = text.translate(str.maketrans(';|"\u2212', "   -"))
+    yield text.replace(",", ".")
+    yield text.replace(",", " ")
+
+
+def named(fields: Sequence[Field], values: Sequence[np.ndarray]) -> Columns:
+    """Without padding, and with the first value of a field that has several."""
+    columns: Columns = {}
+    for (name, _), column in zip(fields, values, strict=True):
+        if name := name.removeprefix("scalar_").strip("_"):  # CloudCompare adds that prefix.
+            columns.setdefault(name, column if column.ndim == 1 else column[:, 0])
+    if missing := [axis for axis in "xyz" if axis not in columns]:
+        listed = ", ".join(columns)[:200] or "(none)"
+        raise InputError(f"it has no '{missing[0]}' among its fields {listed}")
+    return columns
+
+
+def _cut_short(found: int, count: int) -> InputError:
+    return InputError(f"it is cut short: it holds {found:,} of its {count:,} points")

@@ -1,0 +1,44 @@
+"""One cloud from one file, by the file's extension."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from ct_icp_core.errors import InputError
+from ct_icp_core.recordings.clouds.body import read_file, read_narrow, text_table
+from ct_icp_core.recordings.clouds.floats import KITTI, parse_floats, times_file
+from ct_icp_core.recordings.clouds.pcd import parse_pcd
+from ct_icp_core.recordings.clouds.ply import parse_ply
+from ct_icp_core.recordings.messages import Columns
+
+
+@contextmanager
+def naming(file: Path) -> Iterator[None]:
+    """Puts the file's name into a refusal that speaks of "it"."""
+    try:
+        yield
+    except InputError as error:
+        text = str(error)
+        if text.startswith("it "):
+            raise InputError(file.name + text[2:]) from None
+        raise (error if file.name in text else InputError(f"{file.name}: {text}")) from None
+
+
+def read_columns(file: Path, layout: Sequence[str] = KITTI) -> Columns:
+    """`layout` names the columns of a file that has no header."""
+    suffix = file.suffix.lower()
+    with naming(file):
+        if suffix == ".pcd":
+            return parse_pcd(read_narrow(file))
+        if suffix == ".ply":
+            return parse_ply(read_narrow(file))
+        if suffix == ".txt":
+            table = text_table(read_narrow(file).decode(errors="replace"), len(layout))
+            return dict(zip(layout, table.astype("f4").T, strict=True))
+        columns = parse_floats(read_file(file), layout)
+        if times := times_file(file):
+            data = read_file(times)
+            if len(data) != 4 * len(columns["x"]):
+                raise InputError(f"it does not have one point for each time in {times.name}")
+            columns |= parse_floats(data, ["time"])
+        return columns

@@ -1,0 +1,78 @@
+"""The vertices of .ply files: ascii, and binary in either byte order."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ct_icp_core.errors import InputError
+from ct_icp_core.limits import check_cloud_size
+from ct_icp_core.recordings.clouds.body import (
+    Field,
+    binary_columns,
+    split_header,
+    text_columns,
+    whole_number,
+)
+from ct_icp_core.recordings.messages import Columns
+
+_ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
+_CLASSIC = {"char": "i1", "short": "i2", "int": "i4", "long": "i8"}
+_KINDS = {
+    **_CLASSIC,
+    **{f"u{name}": f"u{kind[1]}" for name, kind in _CLASSIC.items()},
+    **{np.dtype(kind + size).name: kind + size for kind in "iu" for size in "1248"},
+    **{"float": "f4", "float32": "f4", "double": "f8", "float64": "f8"},
+}
+
+
+class _Element(NamedTuple):
+    name: str
+    rows: int
+    properties: list[list[str]]
+
+
+def parse_ply(data: bytes) -> Columns:
+    parts = split_header(data, b"end_header")
+    if not parts or ["ply"] not in parts[0]:
+        raise InputError("it has no PLY header that ends with end_header")
+    lines, body = parts
+    encoding = next((words[1] for words in lines if words[0] == "format" and words[1:]), "")
+    if encoding not in _ORDERS:
+        raise InputError(f"its format is '{encoding[:40]}', not one of {', '.join(_ORDERS)}")
+
+    elements = _elements(lines)
+    names = [element.name for element in elements]
+    if "vertex" not in names:
+        raise InputError("it has no vertex element")
+    *earlier, vertices = elements[: names.index("vertex") + 1]
+    check_cloud_size(vertices.rows, len(vertices.properties))
+    fields = _fields(vertices, _ORDERS[encoding])
+    if not fields:
+        raise InputError("its vertices have no properties")
+    if encoding == "ascii":
+        text = str(body, "utf-8", "replace")
+        if skipped := sum(element.rows for element in earlier):
+            text = "\n".join(list(filter(str.strip, text.splitlines()))[skipped:])
+        return text_columns(text, fields, vertices.rows)
+    start = sum(e.rows * kind.itemsize for e in earlier for _, kind in _fields(e, "="))
+    return binary_columns(body[start:], fields, vertices.rows)
+
+
+def _elements(lines: list[list[str]]) -> list[_Element]:
+    elements = []
+    for key, *words in lines:
+        if key == "element" and len(words) == 2:
+            elements.append(_Element(words[0], whole_number(words[1]), []))
+        elif key == "property" and elements:
+            elements[-1].properties.append(words)
+    return elements
+
+
+def _fields(element: _Element, order: str) -> list[Field]:
+    for words in element.properties:
+        if len(words) != 2 or words[0] not in _KINDS:
+            raise InputError(
+                f"its property '{' '.join(words)[:60]}' is not a single number; "
+                "export the points alone"
+            )
+    return [(name, np.dtype(order + _KINDS[kind])) for kind, name in element.properties]

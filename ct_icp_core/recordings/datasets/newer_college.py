@@ -1,0 +1,63 @@
+"""Newer College (2020): `raw_format/ouster_scan` and `ground_truth/registered_poses.csv`."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ct_icp_core.config import Config
+from ct_icp_core.errors import InputError
+from ct_icp_core.geometry import make_pose
+from ct_icp_core.recordings.clouds.files import read_columns
+from ct_icp_core.recordings.clouds.names import series_in
+from ct_icp_core.recordings.datasets.truth import Dataset, TimesAndPoses, read_rows
+from ct_icp_core.recordings.file_series import FileSeries
+from ct_icp_core.recordings.messages import Columns
+
+BASE_FROM_SENSOR = make_pose(
+    Rotation.from_euler("z", 135, degrees=True).as_matrix(), np.array([-0.084, -0.025, 0.050])
+)
+_BEAMS, _FIRINGS, _PERIOD = 64, 1024, 0.1
+_SCANS = "cloud_*_*.pcd"
+
+
+def find_newer_college(path: Path) -> Path | None:
+    """The experiment, if `path` is one or is a folder on the way to its scans."""
+    parts = Path(os.path.abspath(path)).parts
+    if "raw_format" in parts[-4:] and path.is_dir() and any(path.rglob(_SCANS)):
+        return Path(*parts[: len(parts) - 1 - parts[::-1].index("raw_format")])
+    return path if any((path / "raw_format").rglob(_SCANS)) else None
+
+
+class NewerCollegeRecording(FileSeries, Dataset):
+    frame_id = "os1_lidar"
+
+    def __init__(self, experiment: Path, config: Config) -> None:
+        super().__init__(f"Newer College sequence {experiment}", config, "/os1_cloud_node/points")
+        # The download spreads the scans over ten archives, and holds one twice as "... (1).pcd".
+        files = series_in((experiment / "raw_format").rglob(_SCANS)).get("cloud_#_#", [])
+        self._files = files
+        times = np.array([file.stem.split("_")[1:] for file in files], float).reshape(-1, 2)
+        self._stamps = times @ [1.0, 1e-9]
+        self._fix_times("field 't', or else the order of firing")
+        self._take_truth(lambda: _read_truth(experiment / "ground_truth" / "registered_poses.csv"))
+
+    def _columns(self, file: Path, stamp: float) -> Columns:
+        columns = read_columns(file)
+        if "t" in columns:
+            columns["time"] = (columns.pop("t") * 1e-9).astype(np.float32)
+        elif len(columns["x"]) == _BEAMS * _FIRINGS:
+            firings = np.arange(_FIRINGS, dtype=np.float32).repeat(_BEAMS)
+            columns["time"] = firings * (_PERIOD / _FIRINGS)
+        return columns
+
+
+def _read_truth(file: Path) -> TimesAndPoses | None:
+    if not file.is_file():
+        return None
+    rows = read_rows(file, {9: "sec nsec x y z qx qy qz qw"})
+    if not (abs(np.linalg.norm(rows[:, 5:], axis=1) - 1.0) < 0.02).all():
+        raise InputError(f"{file} holds a quaternion that is not of unit length; restore the file")
+    poses = make_pose(Rotation.from_quat(rows[:, 5:]).as_matrix(), rows[:, 2:5])
+    return rows[:, 0] + rows[:, 1] * 1e-9, poses @ BASE_FROM_SENSOR

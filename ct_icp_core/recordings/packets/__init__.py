@@ -1,0 +1,1 @@
+"""Raw Ouster and Velodyne packets, decoded by libraries that are optional extras."""
