@@ -21,6 +21,8 @@ MAX_SETTINGS_VALUES = 50_000
 
 MAX_TABLE_BYTES = 2**28
 """A trajectory file: about two million poses."""
+MAX_TABLE_LINES = 2**22
+"""Eleven hours of poses at 100 Hz."""
 MAX_LINE_LENGTH = 10_000
 """Characters in one line of a trajectory file."""
 MAX_POSITION = 1e9

@@ -1,6 +1,7 @@
 """Reading text that people, spreadsheets and other programs have written."""
 
 import codecs
+import os
 from pathlib import Path
 
 from ct_icp_core.errors import InputError
@@ -17,17 +18,39 @@ def read_text(path: Path, max_bytes: int = 2**30) -> str:
 
     Bytes that are not UTF-8 are replaced: in the files that we read, only comments hold them.
     """
+    data = _read_bytes(path, max_bytes)
+    text = data.decode(_encoding(data), errors="replace").rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file; check the path, or save it as UTF-8")
+    # Two CRs are what Windows makes of a line that already ended in CRLF.
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_bytes(path: Path, max_bytes: int) -> bytearray:
+    data = bytearray()
     try:
-        with Path(path).expanduser().open("rb") as file:
-            data = b""
-            while len(data) <= max_bytes and (block := file.read(2**24)):
+        with open(os.path.expanduser(path), "rb") as file:
+            size = os.fstat(file.fileno()).st_size  # Zero for a pipe.
+            while size <= max_bytes and (block := file.read(2**20)):
                 data += block
+                size = len(data)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
-    if len(data) > max_bytes:
-        raise InputError(f"{path} is larger than {max_bytes >> 20} MB; check the path")
-    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8-sig")
-    text = data.decode(encoding, errors="replace")
-    if "\0" in text.rstrip("\0"):
-        raise InputError(f"{path} is not a text file; check the path, or save it as UTF-8")
-    return text.rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if size > max_bytes:
+        raise InputError(
+            f"{path} is larger than {max_bytes >> 20} MB, the limit for such a file; check the path"
+        )
+    return data
+
+
+def _encoding(data: bytearray) -> str:
+    for marks, name in _MARKS:
+        if data.startswith(marks):
+            return name
+    # Without its mark, UTF-16 shows by the zero that comes with each Latin letter.
+    even, odd = data[0:16:2], data[1:16:2]
+    if len(odd) == 8 and all(even) and not any(odd):
+        return "utf-16-le"
+    if len(odd) == 8 and all(odd) and not any(even):
+        return "utf-16-be"
+    return "utf-8-sig"

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import typer
 
 from ct_icp_core.cli.evaluate import evaluate
+from ct_icp_core.cli.inspect import inspect
 from ct_icp_core.cli.live import live
 from ct_icp_core.cli.play import play
 from ct_icp_core.cli.run import run
@@ -26,6 +27,7 @@ app = typer.Typer(
 app.command()(run)
 app.command()(live)
 app.command()(play)
+app.command()(inspect)
 app.command()(simulate)
 app.command("eval")(evaluate)
 

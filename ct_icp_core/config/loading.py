@@ -4,38 +4,20 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from ct_icp_core.config.model import Config
-from ct_icp_core.errors import InputError
-from ct_icp_core.text_files import read_text
+from ct_icp_core.errors import InputError, quoted
+from ct_icp_core.yaml_files import read_yaml
 
 NODE_PARAMETERS = frozenset(
     {
         *("config", "use_sim_time", "namespace", "bag", "rviz", "out", "topic", "queue_size"),
         *("base_frame", "odom_frame", "map_frame", "publish_odom_tf", "transform_tolerance"),
-        *("path_poses", "published_map_points"),
+        *("path_poses", "published_map_points", "respawn", "map", "mode"),
     }
 )
 """What only the ROS nodes use. A file may hold these, so that one file serves `run` as well."""
-_MAX_BYTES = 2**20
 _ROS_KEY = "ros__parameters"
 _OUR_NODES = ("**", "*", "odometry_node", "slam_node")
-
-
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, of which PyYAML would silently keep the last."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    raise yaml.MarkedYAMLError(
-                        problem=f"'{key.value}' is given twice", problem_mark=key.start_mark
-                    )
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
 
 
 def load_config(
@@ -51,28 +33,31 @@ def load_config(
 
 def read_settings(file: Path) -> dict[str, Any]:
     """The `name: value` pairs of a plain YAML file, or of a ROS 2 parameter file."""
-    try:
-        document = yaml.load(read_text(file, _MAX_BYTES), _Loader)
-        sections = dict(_ros_sections(document))
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{file}{line}: {error.problem}; correct the YAML") from None
-    except InputError:
-        raise
-    except (yaml.YAMLError, ValueError, RecursionError):
-        raise InputError(f"{file} is not valid YAML; write one 'name: value' per line") from None
-
+    document = read_yaml(file)
+    sections = dict(_ros_sections(document))
     if sections and (stray := _strays(document)):
-        raise InputError(f"{file}: '{stray[0]}' is outside {_ROS_KEY}; indent it under that key")
+        raise InputError(
+            f"{file}: {quoted(stray[0])} is outside {_ROS_KEY}; indent it under that key"
+        )
     settings: dict[str, Any] = {}
     for section in _ours(sections, file) if sections else [document]:
         if not isinstance(section, dict | None):
             raise InputError(f"{file} holds no settings; write one 'name: value' per line")
         for name, value in (section or {}).items():
             if not isinstance(value, bool | int | float | str):
-                raise InputError(f"{file}: '{name}' needs one plain value, as in 'name: value'")
+                raise InputError(
+                    f"{file}: {quoted(name)} needs one plain value, as in 'name: value'"
+                )
             settings[str(name)] = value
     return settings
+
+
+def parse_assignment(text: str) -> tuple[str, str]:
+    """One `--set name=value`, or `name:=value` as ROS writes it."""
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {text} has no value; write it as --set {text}=VALUE")
+    return name.removesuffix(":").strip(), value.strip()
 
 
 def _ros_sections(tree: Any, node: str = "") -> Iterator[tuple[str, Any]]:

@@ -11,12 +11,12 @@ from ct_icp_core.config.exports import ExportSettings
 from ct_icp_core.config.odometry import OdometrySettings
 from ct_icp_core.config.profiles import PROFILES
 from ct_icp_core.config.slam import SlamSettings
-from ct_icp_core.errors import InputError
+from ct_icp_core.errors import InputError, quoted
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
-    nearest = get_close_matches(name, list(known), n=1, cutoff=0.0)[0]
-    return InputError(f"unknown {kind} '{name}'; did you mean '{nearest}'?")
+    nearest = get_close_matches(name[:80].lower(), list(known), n=1, cutoff=0.0)[0]
+    return InputError(f"unknown {kind} {quoted(name)}; did you mean '{nearest}'?")
 
 
 class Config(ExportSettings, SlamSettings, OdometrySettings, CloudSettings):
@@ -32,13 +32,12 @@ class Config(ExportSettings, SlamSettings, OdometrySettings, CloudSettings):
             problem = error.errors()[0]
             if not problem["loc"]:
                 raise InputError(problem["msg"].removeprefix("Value error, ")) from None
-            raise InputError(
-                f"setting '{problem['loc'][0]}' cannot be {problem['input']!r}: {problem['msg']}"
-            ) from None
+            name, value = str(problem["loc"][0]), quoted(problem["input"])
+            raise InputError(f"setting '{name}' cannot be {value}: {problem['msg']}") from None
 
     @classmethod
     def profile(cls, name: str, /, **settings: Any) -> "Config":
         """A named profile, with `settings` on top."""
         if name not in PROFILES:
-            raise InputError(f"unknown profile '{name}'; choose one of {', '.join(PROFILES)}")
+            raise InputError(f"unknown profile {quoted(name)}; choose one of {', '.join(PROFILES)}")
         return cls(**{**PROFILES[name], **settings})

@@ -1,20 +1,25 @@
 """Tables of numbers in text files, however they were saved."""
 
-import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from array import array
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ct_icp_core.errors import InputError
+from ct_icp_core.errors import InputError, quoted
+from ct_icp_core.limits import MAX_LINE_LENGTH, MAX_TABLE_BYTES, MAX_TABLE_LINES
 from ct_icp_core.text_files import read_text
 
 # A spreadsheet's "#N/A" or "#REF!" is a bad cell, not a comment.
 _COMMENT = re.compile(r"#(?!N/A|NAME\?|[A-Z/0]+!)|%|//")
 _NUMERIC = re.compile(r"[-+]?\.?\d")
+_PLAIN = re.compile(r"[-+.\deE ]+", re.ASCII)
+_TYPOGRAPHY = str.maketrans("\u2212\u2013", "--", "\u200b\u2060\ufeff")
+_LARGEST = 2.0**64
+"""Nanoseconds since the epoch fit, and no product of a few such numbers overflows."""
 
 
 @dataclass(frozen=True)
@@ -35,29 +40,51 @@ class Table:
 def read_table(path: Path, formats: Mapping[int, str]) -> Table:
     """Read rows of one of the widths in `formats`, past comments, titles and a header."""
     expected = " or ".join(f"{width} ({meaning})" for width, meaning in formats.items())
-    rows: list[list[float]] = []
+    values = array("d")
     lines: list[int] = []
     header: list[str] = []
-    text = unicodedata.normalize("NFKC", read_text(path)).replace("\u2212", "-")
-    for number, line in enumerate(text.split("\n"), start=1):
-        content, *comment = _COMMENT.split(line, maxsplit=1)
-        cells = _cells(content)
-        if not cells or (not rows and not _is_data(cells)):
-            names = cells or _cells("".join(comment))
-            if not rows and len(names) in formats:
+    width = 0
+    for number, line in _lines(path):
+        cells, comment = _split(line)
+        if not cells or (not width and not _is_data(cells)):
+            if not width and len(names := cells or _cells(comment)) in formats:
                 header = [name.lower() for name in names]
             continue
-        row = [_number(cell, f"{path}, line {number}") for cell in cells]
-        if len(row) not in ([len(rows[0])] if rows else formats):
+        values.extend(_numbers(cells, path, number))
+        if len(cells) not in ([width] if width else formats):
             raise InputError(
-                f"{path}, line {number}: {len(row)} numbers where "
-                f"{len(rows[0]) if rows else expected} are needed; correct or remove the line"
+                f"{path}, line {number}: {len(cells)} numbers where "
+                f"{width or expected} are needed; correct or remove the line"
             )
-        rows.append(row)
+        width = len(cells)
         lines.append(number)
-    if not rows:
+    if not width:
         raise InputError(f"{path} holds no rows of numbers; each line needs {expected}")
-    return Table(path, np.array(rows), lines, header if len(header) == len(rows[0]) else [])
+    rows = np.frombuffer(values).reshape(-1, width)
+    return Table(path, rows, lines, header if len(header) == width else [])
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    text = read_text(path, MAX_TABLE_BYTES)
+    if text.count("\n") > MAX_TABLE_LINES:
+        raise InputError(f"{path} is past the limit of {MAX_TABLE_LINES:,} lines; thin it")
+    for number, found in enumerate(re.finditer(r"^.*", text, re.MULTILINE), start=1):
+        if found.end() - found.start() > MAX_LINE_LENGTH:
+            raise InputError(
+                f"{path}, line {number} is past the limit of {MAX_LINE_LENGTH:,} characters; "
+                "write one row per line"
+            )
+        if line := found.group():
+            yield number, line
+
+
+def _split(line: str) -> tuple[list[str], str]:
+    """A line's cells and its comment."""
+    if _PLAIN.fullmatch(line):
+        return line.split(), ""
+    line = unicodedata.normalize("NFKC", line).translate(_TYPOGRAPHY)
+    content, *comment = _COMMENT.split(line, maxsplit=1)
+    return _cells(content), "".join(comment)
 
 
 def _cells(line: str) -> list[str]:
@@ -73,10 +100,17 @@ def _is_data(cells: list[str]) -> bool:
     return len(cells) > 2 and sum(bool(_NUMERIC.match(cell)) for cell in cells) > 0.6 * len(cells)
 
 
-def _number(cell: str, place: str) -> float:
-    try:
-        if math.isfinite(value := float(cell)):
-            return value
-    except ValueError:
-        pass
-    raise InputError(f"{place}: '{cell[:40]}' is not a finite number; correct or remove the line")
+def _numbers(cells: list[str], path: Path, line: int) -> list[float]:
+    row = []
+    for cell in cells:
+        try:
+            value = float(cell)
+        except ValueError:
+            value = np.nan
+        if not abs(value) <= _LARGEST:
+            problem = "is too large" if np.isfinite(value) else "is not a finite number"
+            raise InputError(
+                f"{path}, line {line}: {quoted(cell)} {problem}; correct or remove the line"
+            )
+        row.append(value)
+    return row

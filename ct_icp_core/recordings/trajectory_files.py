@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ct_icp_core.geometry import inverse, make_pose
+from ct_icp_core.limits import MAX_POSITION
 from ct_icp_core.recordings.atomic import write_atomically
 from ct_icp_core.recordings.tables import Table, read_table
 from ct_icp_core.trajectory import Trajectory
@@ -30,6 +31,7 @@ def read_trajectory_file(path: Path | str) -> TrajectoryFile:
     table = read_table(Path(path), _FORMATS)
     if table.rows.shape[1] == len(_TUM_COLUMNS):
         return TrajectoryFile(_from_tum(table), timed=True)
+    _check_positions(table, table.rows[:, 3::4])
     rotations = table.rows.reshape(-1, 3, 4)[:, :, :3]
     skew = abs(rotations @ rotations.transpose(0, 2, 1) - np.eye(3)).max(axis=(1, 2))
     table.refuse(
@@ -74,8 +76,17 @@ def _format_rows(rows: np.ndarray, number: str) -> str:
     return "".join(line % tuple(row) for row in rows.tolist())
 
 
+def _check_positions(table: Table, positions: np.ndarray) -> None:
+    table.refuse(
+        abs(positions).max(axis=1) > MAX_POSITION,
+        f"the position is past the limit of {MAX_POSITION / 1e3:,.0f} km; "
+        "check the order of the columns, and give metres",
+    )
+
+
 def _from_tum(table: Table) -> Trajectory:
     rows = table.rows[:, _column_order(table.header)]
+    _check_positions(table, rows[:, 1:4])
     table.refuse(
         abs(np.linalg.norm(rows[:, 4:], axis=1) - 1.0) > _UNIT_TOLERANCE,
         f"the quaternion is not of unit length; the columns must be {' '.join(_TUM_COLUMNS)}",

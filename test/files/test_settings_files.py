@@ -60,7 +60,7 @@ def test_an_empty_file_changes_nothing(file):
         ("threads:", "'threads' needs one plain value"),
         ("threads: 2\n/**: {ros__parameters: {}}", "'threads' is outside ros__parameters"),
         ("a: {ros__parameters: {}}\nb: {ros__parameters: {}}", "no section for odometry_node"),
-        ("a: &a {b: *a}", "not valid YAML"),
+        ("a: &a {b: *a}", "an alias stands inside its own anchor"),
         pytest.param("#" * 2**21, "larger than 1 MB", id="huge"),
     ],
 )
@@ -72,7 +72,7 @@ def test_a_bad_file_is_refused_in_one_line(file, text, cause):
 
 
 def test_the_parameters_that_run_passes_over_are_the_nodes_own():
-    assert set(LaunchSettings.model_fields) - {"profile", "map", "mode"} == NODE_PARAMETERS
+    assert set(LaunchSettings.model_fields) - {"profile"} == NODE_PARAMETERS
 
 
 def test_every_shipped_file_loads():

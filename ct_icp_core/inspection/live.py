@@ -1,0 +1,44 @@
+"""Inspecting a live topic, through a listener that the ROS side provides."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from ct_icp_core.config import Config
+from ct_icp_core.errors import InputError
+from ct_icp_core.inspection.findings import Heard
+from ct_icp_core.inspection.report import Report, StreamReport, tree_facts
+from ct_icp_core.inspection.watch import StreamWatch
+from ct_icp_core.recordings.messages import deserialize_cloud
+
+Listener = Callable[[Callable[[bytes], None]], Heard]
+"""Hands each serialised cloud to its argument for a while."""
+
+
+def inspect_live(listen: Listener, config: Config) -> Report:
+    watch = StreamWatch(config)
+    first = last = 0.0
+
+    def deliver(message: bytes) -> None:
+        nonlocal first, last
+        last = time.monotonic()
+        first = first or last
+        try:
+            cloud = deserialize_cloud(message)
+        except InputError as error:
+            watch.add_unreadable(error)
+            return
+        with suppress(InputError):
+            watch.decode(cloud)
+
+    with suppress(InputError):
+        deserialize_cloud(b"")  # The first call is slow enough to lose clouds.
+    heard = listen(deliver)
+    report = Report("Live ROS 2 topics", dict(sorted(heard.topics.items())), [], heard.findings)
+    if heard.topic:
+        pace = f", arriving at {(watch.clouds - 1) / (last - first):.1f} Hz" if last > first else ""
+        facts = {"clouds": f"{watch.clouds:,}{pace}", **watch.facts()}
+        facts.update(tree_facts(watch.frame, heard.parents), QoS="; ".join(heard.qos) or "unknown")
+        stream = StreamReport(heard.topic, watch.clouds, watch.scans, facts, watch.findings())
+        report.streams.append(stream)
+    return report
