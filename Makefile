@@ -18,13 +18,15 @@ SYSTEM_ROS := $(VENV)/system-ros.txt
 PIP_INSTALL = $(BIN)/python -m pip install --disable-pip-version-check --quiet \
 	$$([ ! -e $(SYSTEM_ROS) ] || echo --constraint $(SYSTEM_ROS))
 
-.PHONY: install demo test lint bench soak picture clean
+.PHONY: install demo test lint extras bench fuzz soak picture clean
 .DELETE_ON_ERROR:
 
 install: $(VENV)/ros-ready
 
+extras: $(VENV)/extras-ready
+
 ifdef INPUT
-demo: install
+demo: install extras
 	$(BIN)/ct-icp run "$(INPUT)" --out "$(OUT)/run" $(ARGS)
 else
 demo: install $(DEMO_DRIVE)/truth.tum
@@ -32,7 +34,7 @@ demo: install $(DEMO_DRIVE)/truth.tum
 endif
 
 # Tests that keep pace with a clock run afterwards, alone. Status 5 is a pass with nothing chosen.
-test: lint $(VENV)/browser-ready
+test: lint extras $(VENV)/browser-ready
 	$(ONE_THREAD) $(BIN)/python -m pytest --realtime=skip -n auto --maxprocesses=4 \
 		--dist=loadfile $(ARGS); \
 	together=$$?; [ $$together != 2 ] || exit 2; \
@@ -49,6 +51,10 @@ lint: $(VENV)/dev-installed
 bench: $(VENV)/dev-installed $(PEERS)/installed
 	PYTHONPATH="$(abspath $(PEERS))$${PYTHONPATH:+:$$PYTHONPATH}" \
 		$(BIN)/python -m benchmarks --results "$(OUT)/bench" $(ARGS)
+
+# The decoder and the core under AddressSanitizer and UndefinedBehaviorSanitizer.
+fuzz: $(VENV)/dev-installed
+	$(ONE_THREAD) $(BIN)/python test/fuzz/fuzz.py --build $(VENV)/sanitized $(ARGS)
 
 # Both live nodes on loopback, for minutes. It ends with a verdict, and is no part of `make test`.
 soak: $(VENV)/dev-installed
@@ -85,6 +91,13 @@ $(VENV)/ros-ready: $(VENV)/installed scripts/build_tf2_msgs.py
 $(VENV)/%-installed: requirements/%.txt requirements/base.txt | install
 	@echo "Installing $<"
 	@$(PIP_INSTALL) --requirement $< --requirement requirements/base.txt
+	@touch $@
+
+# Ouster's library pins an old rosbags and the libraries of its own tools, which we do not call.
+$(VENV)/extras-ready: requirements/ouster.txt requirements/velodyne.txt | install
+	@echo "Installing the vendors' libraries for raw packets"
+	@$(PIP_INSTALL) --requirement requirements/velodyne.txt more-itertools
+	@$(PIP_INSTALL) --no-deps --requirement requirements/ouster.txt
 	@touch $@
 
 $(VENV)/browser-ready: scripts/install_browser.sh | $(VENV)/dev-installed

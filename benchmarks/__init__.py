@@ -1,1 +1,1 @@
-"""Accuracy, speed and memory beside kiss-icp and kiss-slam. Run `python -m benchmarks --help`."""
+"""Accuracy, speed and memory beside the peers. Run `python -m benchmarks --help`."""

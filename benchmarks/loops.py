@@ -1,17 +1,21 @@
 """The table on loop closure in seeded scenes, and the verdict on it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from benchmarks.systems import KissSlam, OurSlam, feed
-from benchmarks.table import Options, Row, Table, markdown
+from benchmarks.accuracy import entry
+from benchmarks.drives import Drive
+from benchmarks.entrant import OUR_SLAM, Entrant
+from benchmarks.race import Outcome, Race, with_peer
+from benchmarks.study import Results, Study
+from benchmarks.table import Row, markdown, mean
 from ct_icp_core import Trajectory
 from ct_icp_core.evaluation import evaluate
 from ct_icp_core.geometry import inverse, rotation_angle
-from ct_icp_core.simulation import make_simulation
+from ct_icp_core.simulation.simulation import has_revisit
 
 if TYPE_CHECKING:
     from ct_icp_core import Loop
@@ -28,8 +32,15 @@ def is_false(loop: "Loop", truth: Trajectory) -> bool:
     return not (metres <= _FALSE_METRES and degrees <= _FALSE_DEGREES)
 
 
-def mean(seconds: list[float]) -> float | None:
-    return float(np.mean(seconds)) if seconds else None
+def closure(outcome: Outcome) -> tuple[int, float, float] | None:
+    """The last entrant's false loops, and its ATE before and after closure."""
+    run, truth = outcome.passes[-1], outcome.truth
+    if not (run.trajectory and truth):
+        return None
+    before, after = (
+        evaluate(path, truth).ate for path in (run.details["odometry"], run.trajectory)
+    )
+    return sum(is_false(loop, truth) for loop in run.details["closures"]), before, after
 
 
 @dataclass(frozen=True)
@@ -42,9 +53,10 @@ class Trial:
     ate_after: float
     seconds: list[float]
     peer_ate: float | None
-    """None if it ran out of time."""
-    peer_loops: int
+    """None if it did not finish."""
+    peer_loops: int | None
     peer_seconds: list[float]
+    peer_note: str = "timed out"
 
     def row(self) -> Row:
         return {
@@ -55,7 +67,7 @@ class Trial:
             "ATE before (m)": self.ate_before,
             "ATE after (m)": self.ate_after,
             "s per submap": mean(self.seconds),
-            "kiss-slam ATE (m)": "timed out" if self.peer_ate is None else self.peer_ate,
+            "kiss-slam ATE (m)": self.peer_note if self.peer_ate is None else self.peer_ate,
             "kiss-slam loops": self.peer_loops,
             "kiss-slam s per submap": mean(self.peer_seconds),
         }
@@ -77,23 +89,26 @@ class Trial:
         }
 
 
-def _trial(scene: str, seed: int, options: Options) -> Trial:
-    simulation = make_simulation(scene, seed, duration=options.duration)
-    ours, peer = OurSlam(), KissSlam(options.peer_limit * len(simulation))
-    feed(simulation, ours, peer)
-    slam, truth = ours.slam, simulation.truth
+def _trial(ours: Race, theirs: Race, results: Results) -> Trial | None:
+    outcome, peer = results.get(ours), entry(theirs, results, ours)
+    if not (outcome and outcome.truth and (figures := closure(outcome))):
+        return None
+    details = outcome.passes[0].details
     return Trial(
-        name=f"{scene} {seed}",
-        revisit=simulation.revisit,
-        loops=len(slam.loops),
-        false_loops=sum(is_false(loop, truth) for loop in slam.loops),
-        ate_before=evaluate(slam.odometry(), truth).ate,
-        ate_after=evaluate(slam.trajectory(), truth).ate,
-        seconds=list(slam.closure_seconds),
-        peer_ate=None if peer.timed_out else evaluate(peer.trajectory(), truth).ate,
-        peer_loops=peer.loops,
-        peer_seconds=peer.closure_seconds,
+        _name(ours),
+        has_revisit(outcome.truth),
+        details["loops"],
+        *figures,
+        seconds=details["closure_seconds"],
+        peer_ate=peer.score.ate if peer.score else None,
+        peer_loops=peer.run.details.get("loops"),
+        peer_seconds=peer.run.details.get("closure_seconds", []),
+        peer_note=peer.run.stopped,
     )
+
+
+def _name(race: Race) -> str:
+    return f"{race.drive.name} {race.drive.seed}"
 
 
 def verdicts(trials: list[Trial]) -> list[Row]:
@@ -126,10 +141,23 @@ def _render(trials: list[Trial]) -> str:
     return "\n\n".join(map(markdown, tables))
 
 
-def loops(options: Options) -> Table:
-    jobs = {
-        f"{scene} {seed}": partial(_trial, scene, seed, options)
-        for scene in options.choose(_SEEDS)
-        for seed in range(options.seed, options.seed + (options.seeds or _SEEDS[scene]))
-    }
-    return Table(dict(jobs), _render)
+class Loops(Study):
+    def _pairs(self) -> Iterator[tuple[Race, Race]]:
+        options = self.options
+        for scene in options.choose(_SEEDS):
+            for seed in range(options.seed, options.seed + (options.seeds or _SEEDS[scene])):
+                drive = Drive(scene, seed, cache=options.scans).first(options.duration)
+                yield Race(drive, (Entrant(OUR_SLAM),)), with_peer(drive, "kiss-slam", options)
+
+    def races(self) -> list[Race]:
+        return [race for pair in self._pairs() for race in pair]
+
+    def text(self, results: Results) -> str:
+        trials = {_name(ours): _trial(ours, theirs, results) for ours, theirs in self._pairs()}
+        done = [trial for trial in trials.values() if trial]
+        missing = ", ".join(name for name, trial in trials.items() if not trial)
+        parts = (done and _render(done), missing and f"FAIL: ours has no result for {missing}.")
+        return "\n\n".join(part for part in parts if part)
+
+
+loops = Loops.table

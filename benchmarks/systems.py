@@ -1,17 +1,27 @@
-"""Ours and the peers behind one interface, so that all get the same scans and the same clock."""
+"""Ours and the peers behind one interface, so that all get the same scans and the same clock.
+
+Each system imports its own libraries when it is made, so that no other's count as its memory.
+"""
+
+from __future__ import annotations
 
 import os
 import sys
 from abc import ABC, abstractmethod
+from array import array
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from time import perf_counter, process_time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ct_icp_core import Config, Odometry, Scan, Status, Trajectory
+import ct_icp_core as ours
+
+if TYPE_CHECKING:
+    from ct_icp_core import Scan, Trajectory
 
 
 class System(ABC):
@@ -20,7 +30,9 @@ class System(ABC):
         self.seconds: list[float] = []
         """Spent on each scan."""
         self.timed_out = False
-        self._budget = budget
+        self.allowance = 0.0
+        """Seconds by which each scan refills the budget, up to its first size."""
+        self._budget = self._full_budget = budget
         self._times: list[float] = []
         self._poses: list[np.ndarray] = []
 
@@ -31,7 +43,11 @@ class System(ABC):
         """Called after the last scan."""
 
     def trajectory(self) -> Trajectory:
-        return Trajectory(np.array(self._times), np.array(self._poses))
+        return ours.Trajectory(np.array(self._times), np.array(self._poses))
+
+    def details(self) -> dict[str, Any]:
+        """What else this kind of system can tell, after the last scan."""
+        return {}
 
     @property
     def mean_ms(self) -> float:
@@ -46,7 +62,8 @@ class System(ABC):
         start, processor = perf_counter(), process_time()
         result = work()
         self.seconds.append(perf_counter() - start)
-        self._budget -= process_time() - processor
+        self._budget += self.allowance - (process_time() - processor)
+        self._budget = min(self._budget, self._full_budget)
         self.timed_out = self._budget < 0
         return result
 
@@ -63,26 +80,45 @@ def feed(scans: Iterable[Scan], *systems: System) -> None:
 
 
 class OurOdometry(System):
-    def __init__(self, name: str = "ours", **settings: Any) -> None:
+    def __init__(
+        self,
+        name: str = "ours",
+        profile: str = "default",
+        vector_code: bool = True,
+        **settings: Any,
+    ) -> None:
         super().__init__(name)
-        self.config = Config(threads=1, **settings)
+        if not vector_code:
+            from ct_icp_core.native import _registration
+
+            _registration.use_vector_code(False)
+        self.config = ours.Config.profile(profile, **{"threads": 1, **settings})
         self.tracked = 0
-        self._odometry = Odometry(self.config)
+        self._odometry = ours.Odometry(self.config)
+        self._beliefs = array("d")
 
     def add(self, scan: Scan) -> None:
         self._latest = self._timed(partial(self._odometry.register, scan.points, scan.times))
-        self.tracked += self._latest.status in (Status.STARTING, Status.TRACKING)
-        if self._latest.registered:
-            self._times.append(self._latest.end_time)
-            self._poses.append(self._latest.end)
+        result = self._latest
+        self.tracked += result.status in (ours.Status.STARTING, ours.Status.TRACKING)
+        if result.registered:
+            self._times.append(result.end_time)
+            self._poses.append(result.end)
+            covariances = (
+                getattr(result, "pose_covariance", result.covariance),
+                result.twist_covariance,
+            )
+            self._beliefs.extend(np.concatenate([result.twist, *map(np.diag, covariances)]))
+
+    def details(self) -> dict[str, Any]:
+        """A row of `beliefs` is a pose's twist, then the variances of the pose and of the twist."""
+        return {"tracked": self.tracked, "beliefs": np.reshape(self._beliefs, (-1, 18))}
 
 
 class OurSlam(OurOdometry):
     def __init__(self) -> None:
-        from ct_icp_core import Slam
-
         super().__init__()
-        self.slam = Slam(self.config)
+        self.slam = ours.Slam(self.config)
 
     def add(self, scan: Scan) -> None:
         super().add(scan)
@@ -91,27 +127,61 @@ class OurSlam(OurOdometry):
     def finish(self) -> None:
         self.slam.flush()
 
+    def trajectory(self) -> Trajectory:
+        return self.slam.trajectory()
+
+    def details(self) -> dict[str, Any]:
+        closure = {
+            "loops": len(self.slam.loops),
+            "closures": [replace(loop, picture=None) for loop in self.slam.loops],
+            "odometry": self.slam.odometry(),
+            "submaps": self.slam.submap_count,
+            "closure_seconds": list(self.slam.closure_seconds),
+        }
+        return super().details() | closure
+
 
 class Peer(System):
-    """The peers deskew to a scan's last point, so that is the instant that a pose describes."""
+    phase = 1.0
+    """How far through a scan the instant lies that it deskews to, and so that a pose describes."""
 
     def _submit(self, scan: Scan, process: Callable[[np.ndarray, np.ndarray], Any]) -> None:
         """Converting to the peer's types is not counted as its time."""
         span = np.ptp(scan.times)
         phases = (scan.times - np.min(scan.times)) / span if span else np.empty(0)
         self._timed(partial(process, scan.points.astype(np.float64), phases))
-        self._times.append(float(np.max(scan.times)))
+        self._times.append(float(np.max(scan.times) - (1.0 - self.phase) * span))
 
 
 class KissIcp(Peer):
-    def __init__(self, budget: float) -> None:
+    def __init__(self, budget: float, threads: int = 1) -> None:
         from kiss_icp.config import load_config
         from kiss_icp.kiss_icp import KissICP
 
         super().__init__("kiss-icp", budget)
         config = load_config(None)
-        config.registration.max_num_threads = 1
+        config.registration.max_num_threads = threads
         self._odometry = KissICP(config)
+
+    def add(self, scan: Scan) -> None:
+        self._submit(scan, self._odometry.register_frame)
+        self._poses.append(self._odometry.last_pose)
+
+
+class GenzIcp(Peer):
+    """It ignores `threads` and uses the cores that it is given. A process can hold only one."""
+
+    phase = 0.5
+
+    def __init__(self, budget: float, threads: int = 1) -> None:
+        from genz_icp.config import load_config
+        from genz_icp.genz_icp import GenZICP
+
+        super().__init__("genz-icp", budget)
+        config = load_config(None)
+        config.data.deskew = True
+        config.registration.max_num_threads = threads
+        self._odometry = GenZICP(config)
 
     def add(self, scan: Scan) -> None:
         self._submit(scan, self._odometry.register_frame)
@@ -135,7 +205,7 @@ def _silenced() -> Iterator[None]:
 
 
 class KissSlam(Peer):
-    def __init__(self, budget: float) -> None:
+    def __init__(self, budget: float, threads: int = 1) -> None:
         from kiss_slam.config import load_config
         from kiss_slam.slam import KissSLAM
 
@@ -143,7 +213,7 @@ class KissSlam(Peer):
         self.closure_seconds: list[float] = []
         """Spent on finishing each local map, searching it for a loop, and optimising."""
         config = load_config(None)
-        config.odometry.registration.max_num_threads = 1
+        config.odometry.registration.max_num_threads = threads
         self._slam = KissSLAM(config)
         self._close = self._slam.generate_new_node
         self._slam.generate_new_node = self._close_timed
@@ -155,12 +225,19 @@ class KissSlam(Peer):
     def add(self, scan: Scan) -> None:
         self._submit(scan, self._slam.process_scan)
 
+    def trajectory(self) -> Trajectory:
+        self._poses = self._poses or self._slam.poses[1:]
+        return super().trajectory()
+
     def finish(self) -> None:
         """What its own pipeline does after the last scan."""
         self._close_timed()
         self._slam.local_map_graph.erase_last_local_map()
         with _silenced():
             self._poses = self._slam.fine_grained_optimization()[0]
+
+    def details(self) -> dict[str, Any]:
+        return {"loops": self.loops, "closure_seconds": self.closure_seconds}
 
     def _close_timed(self) -> None:
         start = perf_counter()

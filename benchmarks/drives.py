@@ -1,0 +1,133 @@
+"""The recordings that the odometry is measured on, real and simulated."""
+
+import os
+import pickle
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.table import Options
+from ct_icp_core import Config, InputError, Scan, Trajectory
+from ct_icp_core.recordings import open_recording
+from ct_icp_core.simulation import RECORDED_SCENES, Simulation, make_simulation
+from ct_icp_core.simulation.recorded import motion_file
+
+REAL = ("kitti", "kit")
+DENSE = (*REAL, "town")
+"""The drives with 64 beams. Speed is measured on these."""
+SCANS_PER_SECOND = 10
+
+
+class _Plan(NamedTuple):
+    seconds: float
+    """About how long the drive lasts."""
+    peer_cost: float
+    """About how many seconds a peer takes per scan, counting a time-out."""
+    cut: bool = False
+    """The scene is longer, and is cut short to keep the peers' time down."""
+
+
+_ODOMETRY = {
+    "kitti": _Plan(14.4, 0.17),
+    "kit": _Plan(252, 0.18),
+    "town": _Plan(102, 0.1),
+    "highway": _Plan(20, 0.1, cut=True),
+    "tunnel": _Plan(40, 0.05),
+    "hills": _Plan(52, 0.12),
+    "stairwell": _Plan(90, 0.05),
+    "room": _Plan(42, 0.01),
+    "two_wheeler": _Plan(25, 0.2, cut=True),
+    "handheld": _Plan(72, 0.1),
+    "kitti_car": _Plan(30, 0.1, cut=True),
+    "nclt_segway": _Plan(40, 0.1, cut=True),
+    "hilti_handheld": _Plan(45, 0.05, cut=True),
+}
+_PLANS = _ODOMETRY | {
+    "drifting": _Plan(61, 0.12),
+    "indoor": _Plan(57, 0.02),
+    "floors": _Plan(56, 0.05),
+}
+_USUAL = _Plan(50, 0.11)
+NAMES = tuple(_ODOMETRY)
+"""The drives on which the odometry is judged."""
+
+
+@dataclass(frozen=True)
+class Drive:
+    name: str
+    seed: int = 0
+    duration: float | None = None
+    source: Path | None = None
+    """A real recording, or the folder of the motion that a scene follows."""
+    sensor: tuple[int, int] | tuple[None, None] = (None, None)
+    """Beams and columns."""
+    cache: Path | None = field(default=None, repr=False, compare=False)
+    """Where a scan is left once it has been simulated."""
+
+    @property
+    def seconds(self) -> float:
+        """Roughly."""
+        return self.duration or _PLANS.get(self.name, _USUAL).seconds
+
+    @property
+    def peer_cost(self) -> float:
+        return _PLANS.get(self.name, _USUAL).peer_cost
+
+    def first(self, seconds: float | None) -> "Drive":
+        return replace(self, duration=seconds) if seconds and seconds < self.seconds else self
+
+    def open(self) -> tuple[Iterable[Scan], Trajectory | None]:
+        """The scans, and the truth if there is one."""
+        if self.name in REAL and self.source:
+            recording = open_recording(self.source, Config())
+            count = round(self.duration * SCANS_PER_SECOND) if self.duration else None
+            return islice(recording, count), recording.truth
+        simulation = make_simulation(
+            self.name,
+            self.seed,
+            beams=self.sensor[0],
+            columns=self.sensor[1],
+            duration=self.duration,
+            motions=self.source,
+        )
+        return self._through(self.cache, simulation) if self.cache else simulation, simulation.truth
+
+    def _through(self, cache: Path, simulation: Simulation) -> Iterator[Scan]:
+        """Whoever reaches a scan first simulates it. A drive cut short shares the whole one's."""
+        for index in range(len(simulation)):
+            file = cache / f"{self.name}-{self.seed}-{index}.pickle"
+            if not file.exists():
+                draft = file.with_suffix(f".{os.getpid()}")
+                draft.write_bytes(pickle.dumps(replace(simulation.sweep(index), intensity=None)))
+                draft.replace(file)
+            yield pickle.loads(file.read_bytes()).scan()
+
+
+def absence(name: str, options: Options) -> str:
+    """Why a drive cannot be run, or nothing."""
+    if name in REAL and not getattr(options, name):
+        return f"the recording was not given; name it with --{name}"
+    if name in RECORDED_SCENES:
+        try:
+            motion_file(name, options.motions)
+        except InputError as error:
+            return str(error)
+    return ""
+
+
+def drives(names: Iterable[str], options: Options) -> list[Drive]:
+    """Those that were chosen and can be run."""
+    found = []
+    for name in options.choose(names):
+        if name in REAL:
+            drive = Drive(name, source=getattr(options, name))
+        else:
+            motions = options.motions if name in RECORDED_SCENES else None
+            plan = _PLANS.get(name, _USUAL)
+            seconds = plan.seconds if plan.cut else None
+            drive = Drive(name, options.seed, seconds, motions, cache=options.scans)
+        if not absence(name, options):
+            found.append(drive.first(options.duration))
+    return found

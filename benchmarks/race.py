@@ -1,0 +1,133 @@
+"""The job that takes some systems through a drive."""
+
+import sys
+import zlib
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+from benchmarks import entrant
+from benchmarks.drives import DENSE, NAMES, REAL, SCANS_PER_SECOND, Drive
+from benchmarks.entrant import OUR_SLAM, OURS, PEERS, Entrant, Pass
+from benchmarks.processes import fresh_process
+from benchmarks.table import Job, Options
+from ct_icp_core import Scan, Trajectory
+from ct_icp_core.evaluation import Score, evaluate
+
+# Rough seconds: to start a process, and per scan of 32 beams to make it and to register it.
+_START_COST, _SCAN_COST = 1.5, 0.01
+_OUR_COSTS = {OURS: 0.012, OUR_SLAM: 0.025}
+# kiss-slam's odometry is kiss-icp, so it can do better only where a path comes back.
+_REVISITING = ("hills",)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    passes: list[Pass]
+    """In the order of the entrants."""
+    truth: Trajectory | None
+    points: float
+    """In a scan, on average."""
+    fingerprint: int
+    """Of the first scan, to tell whether a kept result is of the same drive."""
+
+    def score(self, index: int = 0) -> Score | None:
+        path = self.passes[index].trajectory
+        return evaluate(path, self.truth) if path and self.truth else None
+
+
+class _Lane:
+    """An entrant's process. If the system crashes, that is its result."""
+
+    def __init__(self, process: ProcessPoolExecutor, who: Entrant) -> None:
+        self._process, self._who, self._scans = process, who, 0
+        self._crash: Pass | None = None
+        self.running = True
+        process.submit(entrant.start, who).result()
+
+    def add(self, scan: Scan) -> None:
+        if self.running:
+            self._scans += 1
+            self.running = bool(self._call(entrant.add, scan.points, scan.times))
+
+    def finish(self) -> Pass:
+        return self._crash or self._call(entrant.finish) or self._crash or Pass()
+
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return self._process.submit(function, *arguments).result()
+        except Exception as error:
+            self._crash = Pass(stopped=f"crashed at scan {self._scans}")
+            print(f"{self._who.system} {self._crash.stopped}: {error!r}", file=sys.stderr)
+            return None
+
+
+@dataclass(frozen=True, eq=False)
+class Race(Job):
+    """Each scan goes to every entrant in turn, so that a busy machine slows them all alike."""
+
+    drive: Drive
+    entrants: tuple[Entrant, ...] = (Entrant(),)
+    alone: bool = False
+
+    @property
+    def label(self) -> str:
+        who = " and ".join(dict.fromkeys(one.system for one in self.entrants))
+        seed = "" if self.drive.name in REAL else f" {self.drive.seed}"
+        return f"{self.drive.name}{seed}: {who}"
+
+    @property
+    def all_cores(self) -> bool:
+        return self.alone
+
+    @property
+    def has_peer(self) -> bool:
+        return any(one.system in PEERS for one in self.entrants)
+
+    @property
+    def optional(self) -> bool:
+        name, system = self.drive.name, self.entrants[-1].system
+        if system == "kiss-slam":
+            return name in NAMES and name not in _REVISITING
+        return system == "genz-icp" and name == "kit"  # It has no truth, and so no RTE to beat.
+
+    @property
+    def needs_fresh_process(self) -> bool:
+        return False
+
+    @property
+    def cost(self) -> float:
+        drive = self.drive
+        each = _weight(drive) * _SCAN_COST + sum(
+            drive.peer_cost / one.threads if one.system in PEERS else _OUR_COSTS[one.system]
+            for one in self.entrants
+        )
+        return _START_COST * (1 + len(self.entrants)) + each * drive.seconds * SCANS_PER_SECOND
+
+    def __call__(self) -> Outcome:
+        scans, truth = self.drive.open()
+        sizes, fingerprint = [], 0
+        with ExitStack() as processes:
+            lanes = [_Lane(processes.enter_context(fresh_process()), one) for one in self.entrants]
+            for scan in scans:
+                fingerprint = fingerprint or zlib.crc32(scan.points.tobytes())
+                sizes.append(len(scan.points))
+                for lane in lanes:
+                    lane.add(scan)
+                if not any(lane.running for lane in lanes):
+                    break
+            passes = [lane.finish() for lane in lanes]
+        return Outcome(passes, truth, sum(sizes) / len(sizes), fingerprint)
+
+
+def _weight(drive: Drive) -> int:
+    return 2 if drive.name in DENSE else 1
+
+
+def with_peer(drive: Drive, peer: str, options: Options, threads: int = 1) -> Race:
+    """The peer is the last entrant. Where speed is measured, ours runs in step with kiss-icp."""
+    theirs = Entrant(peer, threads, options.peer_limit * _weight(drive) * threads)
+    paired = peer == "kiss-icp" and drive.name in DENSE
+    return Race(drive, (Entrant(threads=threads), theirs) if paired else (theirs,), threads > 1)
