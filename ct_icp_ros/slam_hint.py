@@ -21,7 +21,7 @@ class InitialPose:
     """Keeps the newest pose until a scan comes whose mount is known."""
 
     def __init__(self, node: Node, health: Health, settings: SlamNodeSettings) -> None:
-        self._health, self._frame = health, settings.map_frame
+        self._node, self._health, self._frame = node, health, settings.map_frame
         self._waiting: deque[tuple[np.ndarray, float]] = deque(maxlen=1)
         node.create_subscription(PoseWithCovarianceStamped, TOPIC, self._receive, 1)
 
@@ -47,6 +47,7 @@ class InitialPose:
         else:
             radius = 3 * float(np.sqrt(variances.max(initial=0.0)))
             self._waiting.append((to_matrix(position, turn), radius))
+            self._node.get_logger().info(f"searching near {position.x:.1f}, {position.y:.1f}")
 
     def _refuse(self, cause: str) -> None:
         self._health.warn("initialpose", f"ignored a pose on {TOPIC}: {cause}")

@@ -2,7 +2,7 @@
 
 import signal
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Annotated, Any
@@ -20,7 +20,8 @@ def run(
     source: Annotated[
         Path,
         typer.Argument(
-            help="A ROS 1 or ROS 2 bag (file or folder), or a KITTI sequence.", metavar="INPUT"
+            help="A bag, a packet capture, a folder of clouds, or a sequence of a data set.",
+            metavar="INPUT",
         ),
     ],
     out: Annotated[Path, typer.Option(help="The folder for the results.", metavar="DIR")],
@@ -47,14 +48,31 @@ def run(
         Path | None,
         typer.Option(help="A TUM or KITTI trajectory to score against.", metavar="FILE"),
     ] = None,
+    map_folder: Annotated[
+        Path | None,
+        typer.Option("--map", help="A saved map to extend, or to localise in.", metavar="DIR"),
+    ] = None,
+    mode: Annotated[
+        str,
+        typer.Option(
+            help="Add to the map, or only find the poses in it.", metavar="mapping|localization"
+        ),
+    ] = "mapping",
+    initial_pose: Annotated[
+        str | None,
+        typer.Option(
+            help="About where in --map the recording starts, in metres and degrees.",
+            metavar="X,Y,YAW",
+        ),
+    ] = None,
 ) -> None:
     """Turn a recording into a trajectory and a map. Needs no ROS; Ctrl-C saves what is done."""
-    from ct_icp_core.cli.offline import OfflineRun
-    from ct_icp_core.config.loading import load_config, read_settings
+    from ct_icp_core.cli.offline import MapChoice, OfflineRun
+    from ct_icp_core.config.loading import load_config, parse_assignment, read_settings
     from ct_icp_core.recordings import open_recording
     from ct_icp_core.recordings.trajectory_files import read_trajectory_file
 
-    overrides: dict[str, Any] = dict(map(_parse_assignment, assignments or []))
+    overrides: dict[str, Any] = dict(map(parse_assignment, assignments or []))
     if threads is not None:
         overrides["threads"] = threads
     if no_loops:
@@ -65,8 +83,11 @@ def run(
     if stored.get("base_frame"):
         typer.echo("warning: base_frame is for the nodes; run writes the sensor's poses", err=True)
     reference = read_trajectory_file(truth) if truth else None
+    start = _parse_pose(initial_pose) if initial_pose is not None else None
+    if start and not map_folder:
+        raise InputError("--initial-pose is a place in a saved map; give --map DIR too")
     recording = open_recording(source, settings, topic)
-    job = OfflineRun(recording, settings, out, reference)
+    job = OfflineRun(recording, settings, out, reference, MapChoice(map_folder, mode, start))
 
     with _stop_requests() as stop:
         try:
@@ -81,11 +102,12 @@ def run(
                 _report(folder, summary)
 
 
-def _parse_assignment(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f"--set {text} has no value; write it as --set {text}=VALUE")
-    return name.removesuffix(":").strip(), value.strip()
+def _parse_pose(text: str) -> tuple[float, float, float]:
+    with suppress(ValueError):
+        x, y, yaw = map(float, text.split(","))
+        if all(abs(value) < 1e7 for value in (x, y, yaw)):
+            return x, y, yaw
+    raise InputError(f"--initial-pose cannot be '{text}'; write it as X,Y,YAW, such as 12,-3.5,90")
 
 
 @contextmanager
@@ -132,10 +154,10 @@ def _process(job: "OfflineRun", recording: "Recording", stop: Event) -> None:
                     console.print(note)
                 notes_shown = len(notes)
             done = count + recording.bad_clouds
-            progress.update(task, completed=done, description=f"Registering, {job.loops} loop(s)")
+            progress.update(task, completed=done, description=f"Registering, {job.progress}")
             if not interactive and len(recording) >= 500:  # A log gets ten lines, not a bar.
                 if (tenths := 10 * done // len(recording)) > tenths_shown:
-                    console.print(f"{done} of {len(recording)} scans, {job.loops} loop(s)")
+                    console.print(f"{done} of {len(recording)} scans, {job.progress}")
                 tenths_shown = tenths
             if stop.is_set():
                 raise typer.Exit(1)
@@ -150,11 +172,19 @@ def _report(folder: Path, summary: dict[str, Any]) -> None:
         f"Odometry took {summary['odometry_ms_mean']:.1f} ms per scan "
         f"(p99 {summary['odometry_ms_p99']:.1f} ms)"
     )
+    if summary.get("scans_localized"):
+        typer.echo(
+            f"Localised {summary['scans_localized']} scans in {summary['map']}, "
+            f"the first after {summary['localized_after_m']:.1f} m"
+        )
+    if summary.get("joined"):
+        typer.echo(f"Joined {summary['map']}, adding {summary['submaps_kept']} submap(s)")
     labels = {"score": "Against the truth"}
     if summary["loops"]:
         labels = {"odometry_score": "Before closure", "score": "After closure"}
     for key, label in labels.items():
         if score := summary.get(key):
-            rte = "undefined under 100 m" if score["rte"] is None else f"{score['rte']:.3f} %"
+            why = "undefined under 100 m" if score["length"] <= 100 else "needs true rotations"
+            rte = why if score["rte"] is None else f"{score['rte']:.3f} %"
             typer.echo(f"{label}: RTE {rte}, ATE {score['ate']:.3f} m")
-    typer.echo(f"Saved in {folder}")
+    typer.echo(f"Saved in {folder}\nReport: {folder / 'report.html'}")

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from copy import copy
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from ct_icp_core.geometry import adjoint, inverse, transform_points
-from ct_icp_core.slam.drift import STOREY_STRETCH
+from ct_icp_core.geometry import adjoint, inverse
+from ct_icp_core.slam.novelty import Earlier, is_known, reach
 from ct_icp_core.slam.place import Place
 from ct_icp_core.slam.pose_graph import PoseGraph
 from ct_icp_core.slam.results import View
@@ -15,11 +14,7 @@ from ct_icp_core.slam.saved.reading import SavedMap
 from ct_icp_core.slam.submap import Submap
 
 _LEAST_COVARIANCE = np.diag(np.repeat([1e-3, 1e-5], 3) ** 2)
-# A submap is nothing new if, in units of the scene's size, its path stays this close to earlier
-# ones, and if earlier submaps have this share of the walls and objects within one size of it.
-_SAME_PATH = 0.25
-_SAME_SURFACES = 0.9
-_MOST_COMPARED = 12
+_MOST_COMPARED = 16
 
 
 class Atlas:
@@ -93,24 +88,10 @@ class Atlas:
 
     def _is_known(self, last: int) -> bool:
         submap = self[last].submap
-        close = _SAME_PATH * submap.size
         # The submap before does not count: it shares scans with this one, not a revisit.
         poses = inverse(self.graph.poses[last]) @ self.graph.poses[: max(last - 1, self.first)]
         distances = np.linalg.norm(poses[:, :3, 3], axis=1)
-        nodes = np.flatnonzero(distances < self.radii[: len(poses)] + submap.radius + close)
-        nodes = nodes[distances[nodes].argsort()][:_MOST_COMPARED]
-        others = [(poses[node], self[node].submap) for node in nodes.tolist()]
-        if not others:
-            return False
-        paths = np.concatenate([transform_points(pose, old.positions) for pose, old in others])
-        if (
-            cKDTree(paths * STOREY_STRETCH).query(submap.positions * STOREY_STRETCH)[0].max()
-            > close
-        ):
-            return False
-        known = [transform_points(pose, old.surfels.centres) for pose, old in others]
-        centres = submap.surfels.upright().near(submap.positions, submap.size).centres
-        gaps, _ = cKDTree(np.concatenate(known), balanced_tree=False).query(
-            centres, distance_upper_bound=submap.surfel_voxel
-        )
-        return bool(np.isfinite(gaps).sum() >= _SAME_SURFACES * len(gaps))
+        nodes = np.flatnonzero(distances < self.radii[: len(poses)] + reach(submap))
+        nodes = nodes[distances[nodes].argsort()][:_MOST_COMPARED].tolist()
+        earlier = [Earlier(poses[node], self[node].submap, node >= self.first) for node in nodes]
+        return is_known(submap, earlier)

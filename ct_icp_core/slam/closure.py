@@ -22,8 +22,8 @@ from ct_icp_core.slam.submap import Submap
 _MOST_VERIFIED = 3
 # A fit far from the path's own estimate must overlap this much better than a near one.
 _CLEARLY_BETTER = 1.1
-# Two loops whose ends are both within this many seconds of each other are one revisit.
-_SAME_REVISIT = 1.0
+# Loops less than this much travel apart, in units of the scene's size, are one revisit.
+_SAME_REVISIT = 0.5
 _MOST_PICTURES = 100
 
 
@@ -35,7 +35,8 @@ class LoopCloser:
         self._elevation: Elevation | None = None
         self._ends: list[list[tuple[int, np.ndarray]]] = []
         """Of each loop, both ends' node less `atlas.first`, and their positions in it."""
-        self._last_times = np.full(2, np.inf)
+        self._reported_at = -np.inf
+        """The travel at the last loop that was reported."""
 
     @property
     def graph(self) -> PoseGraph:
@@ -66,10 +67,11 @@ class LoopCloser:
         alone, self.atlas = self.atlas, self.atlas.after(saved, node, guess)
         candidate = Candidate(node, guess, Allowance.after(submap.size, False, self._config))
         alignment = self._verify(candidate, [guess])
+        reported_at, self._reported_at = self._reported_at, -np.inf
         loop = alignment and self._close(candidate, alignment, self._guesses(candidate)[1])
         if loop:
             return loop
-        self.atlas = alone
+        self.atlas, self._reported_at = alone, reported_at
         return self._search()
 
     def _take(self, submap: Submap) -> None:
@@ -135,13 +137,13 @@ class LoopCloser:
             node, last, pose, alignment.covariance, exposure=later.submap.size
         ):
             return None
-        times = np.array([earlier.submap.times[pair[0]], later.submap.times[pair[1]]])
-        if np.abs(times - self._last_times).max() < _SAME_REVISIT:
+        travel = float(later.submap.travels[pair[1]])
+        if travel < self._reported_at + _SAME_REVISIT * later.submap.size:
             return None
         first, second = earlier.submap.poses[pair[0]], later.submap.poses[pair[1]]
         loop = Loop(
-            time_from=float(times[0]),
-            time_to=float(times[1]),
+            time_from=float(earlier.submap.times[pair[0]]),
+            time_to=float(later.submap.times[pair[1]]),
             earlier_from_later=inverse(first) @ pose @ second,
             inliers=match.inliers if match else 0,
             overlap=alignment.overlap,
@@ -149,7 +151,7 @@ class LoopCloser:
             correction=float(np.linalg.norm(((pose - candidate.expected) @ second)[:3, 3])),
             picture=self._picture(node, match),
         )
-        self._last_times = times
+        self._reported_at = travel
         ends = (node, first), (last, second)
         self._ends.append([(n - self.atlas.first, end[:3, 3].copy()) for n, end in ends])
         return loop

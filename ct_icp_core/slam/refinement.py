@@ -9,12 +9,11 @@ from scipy.spatial import cKDTree
 
 from ct_icp_core.geometry import inverse, transform_points
 from ct_icp_core.slam.submap import Submap
-from ct_icp_core.slam.surfels import Surfels
+from ct_icp_core.slam.surfels import Surfels, occupied
 
 # Coarse to fine: the gate and the loss's width in surfel voxels, the surfels used, the iterations.
 _STAGES = ((3.0, 2.0, 1000, 12), (1.2, 0.4, 1500, 8), (0.8, 0.1, 4000, 8))
 _INLIER_VOXELS = 0.15
-_OCCUPIED_VOXELS = 0.4
 _SAME_NORMAL = np.cos(radians(30.0))
 _FEWEST_SURFELS = 100
 # Two faces of a thin wall fit each other well, but were seen from opposite sides.
@@ -118,15 +117,6 @@ def _holds(inliers: Surfels) -> bool:
     """Whether these surfaces fix a position along every direction."""
     weakest = np.linalg.eigvalsh(inliers.normals.T @ inliers.normals)[0]
     return len(inliers) >= _FEWEST_SURFELS and weakest >= _LEAST_HOLD * len(inliers)
-
-
-def occupied(centres: np.ndarray, points: np.ndarray, voxel: float) -> np.ndarray:
-    """A mask of the surfels, at these centres, that have one of `points` in them."""
-    # Against the points, not the surfels: whether a rough surface makes a surfel is chance.
-    low, high = centres.min(axis=0) - voxel, centres.max(axis=0) + voxel
-    points = points[((points > low) & (points < high)).all(axis=1)]
-    tree = cKDTree(points, leafsize=64, balanced_tree=False, compact_nodes=False)
-    return np.isfinite(tree.query(centres, distance_upper_bound=_OCCUPIED_VOXELS * voxel)[0])
 
 
 def _covariance(inliers: Surfels, rmse: float, voxel: float) -> np.ndarray:

@@ -107,16 +107,22 @@ class Slam(Mapper):
         return gather_cloud(chain(self._atlas.views(), newest), total, max_points)
 
     def save(self, folder: pathlib.Path | str) -> None:
-        """A run that has not joined the saved map never replaces it, and is saved beside it."""
+        """Only a run that has joined the loaded map, as it still is, may replace that map.
+
+        Any other is saved beside it.
+        """
         if not self._window.keyframes:
             raise InputError("nothing to save: no scan has been registered yet")
         if self._window.has_news() or not self.submap_count:
             self._cut()
         folder = pathlib.Path(folder).expanduser().resolve()
-        if self._finder and self.saved and folder == self.saved.path.resolve():
-            folder = self._apart = self._apart or vacant(folder, "unjoined")
-        self._writer.save(folder, self._atlas, self.config, self.world_from_map)
-        if self._apart and not self._finder:  # All of it is in the joined map now.
+        content = self._atlas, self.config, self.world_from_map
+        if not (self.saved and folder == self.saved.path.resolve()):
+            self._writer.save(folder, *content)
+        elif self._finder or not self._writer.save(folder, *content):
+            self._apart = self._apart or vacant(folder, "unjoined")
+            self._writer.save(self._apart, *content)
+        elif self._apart:  # All of it is in the joined map now.
             shutil.rmtree(self._apart, ignore_errors=True)
             self._apart = None
 
@@ -130,6 +136,11 @@ class Slam(Mapper):
                 f"the run did not join {self.saved.path}, as its place in it {why}; its results "
                 "are in its own frame, and its map stands alone"
                 + (f" in {self._apart}" if self._apart else "")
+            ]
+        elif self.saved and self._apart:
+            summary["warnings"] = [
+                f"another run has changed {self.saved.path} meanwhile, so the map that this one "
+                f"extended is in {self._apart}; run it again to have both in one map"
             ]
         return summary
 

@@ -10,6 +10,7 @@ from ct_icp_core.geometry import transform_points
 from ct_icp_core.native import _registration as native
 
 _MIN_POINTS = 6
+_OCCUPIED_VOXELS = 0.4
 _FEWEST_FOR_GROUND = 30
 _FLAT = cos(radians(25.0))
 
@@ -47,6 +48,15 @@ class Surfels:
     def facing(self, direction: np.ndarray) -> np.ndarray:
         """A mask of those whose normal lies roughly along `direction`."""
         return np.abs(self.normals @ direction) > _FLAT
+
+
+def occupied(centres: np.ndarray, points: np.ndarray, voxel: float) -> np.ndarray:
+    """A mask of the surfels, at these centres, that have one of `points` in them."""
+    # Against the points, not the surfels: whether a rough surface makes a surfel is chance.
+    low, high = centres.min(axis=0) - voxel, centres.max(axis=0) + voxel
+    points = points[((points > low) & (points < high)).all(axis=1)]
+    tree = cKDTree(points, leafsize=64, balanced_tree=False, compact_nodes=False)
+    return np.isfinite(tree.query(centres, distance_upper_bound=_OCCUPIED_VOXELS * voxel)[0])
 
 
 def find_up(surfels: Surfels, sensor_axes: np.ndarray, last_up: np.ndarray | None) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import pdist
 from slam_runs import COVARIANCE, close, drifting, loop_error
 
 from ct_icp_core import Config, InputError, RegisteredScan, Slam, Status
@@ -116,3 +117,29 @@ def test_scans_out_of_order_are_refused():
     results = drifting("loop")[0]
     with pytest.raises(InputError, match="new Slam"):
         close([results[1], results[0]])
+
+
+def test_each_loop_is_reported_once_with_its_pictures():
+    slam = close(drifting("loop", DRIFT)[0], Config(submap_overlap=0.7))
+    assert 1 < len(slam.loops) < sum(edge.loop for edge in slam.graph().edges)
+    assert pdist(slam.loop_ends()[:, 1]).min() > 5
+    picture = max(slam.loops, key=lambda loop: loop.inliers).picture
+    assert picture.earlier_png.startswith(b"\x89PNG") and picture.later_png.startswith(b"\x89PNG")
+    spans = [pdist(pixels) for pixels in (picture.earlier_pixels, picture.later_pixels)]
+    assert np.corrcoef(*spans)[0, 1] > 0.99
+
+
+def test_further_laps_add_nodes_but_no_clouds():
+    results = drifting("loop")[0]
+    positions = np.array([result.end[:3, 3] for result in results])
+    middle = len(results) // 2
+    lap = results[: middle + np.linalg.norm(positions[middle:], axis=1).argmin()]
+    slam, sizes = Slam(), []
+    for number in range(3):
+        for result in lap:
+            slam.add(replace(result, end_time=result.end_time + 1000 * number))
+        sizes.append((slam.submap_count, slam.summary()["submaps_kept"]))
+    (first, _), (second, kept), (third, kept_at_last) = sizes
+    assert third - second >= first > 5
+    assert kept_at_last == kept <= first + 2
+    assert slam.loops[-1].time_to > lap[len(lap) // 2].end_time + 2000

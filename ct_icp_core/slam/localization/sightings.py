@@ -10,8 +10,9 @@ from ct_icp_core.geometry import inverse, transform_points
 from ct_icp_core.slam.localization.query import Query
 from ct_icp_core.slam.matching import match_blindly
 from ct_icp_core.slam.place import Features
-from ct_icp_core.slam.refinement import align, occupied
+from ct_icp_core.slam.refinement import align
 from ct_icp_core.slam.saved.reading import SavedMap
+from ct_icp_core.slam.surfels import occupied
 
 _FEWEST_INLIERS = 4
 # Images are compared at the map's resolution, if that is within this factor of the scene's own.

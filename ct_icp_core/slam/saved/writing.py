@@ -18,13 +18,14 @@ from pathlib import Path
 import numpy as np
 
 from ct_icp_core.config import Config
+from ct_icp_core.errors import InputError
 from ct_icp_core.recordings.atomic import write_atomically, writing
 from ct_icp_core.slam.atlas import Atlas
 from ct_icp_core.slam.place import Place
 from ct_icp_core.slam.results import Graph
 from ct_icp_core.slam.saved import records
 from ct_icp_core.slam.saved.folder import MapFolder
-from ct_icp_core.slam.saved.manifest import NAME, Entry, File, Images, Manifest
+from ct_icp_core.slam.saved.manifest import NAME, DamageError, Entry, File, Images, Manifest
 
 _OURS = re.compile(r"(graph|submap|features)-[0-9a-f]{16}\.npz|\..+\.part")
 _KEPT = "it is never overwritten, so move it away or choose another output folder"
@@ -58,9 +59,10 @@ class MapWriter:
     def __init__(self) -> None:
         self._files: dict[int, tuple[File, File]] = {}
         """The submap and the features of each of the run's own places."""
-        self._checked: dict[Path, frozenset[str]] = {}
+        self._written: dict[Path, Manifest] = {}
 
-    def save(self, folder: Path, atlas: Atlas, config: Config, world_from_map: np.ndarray) -> None:
+    def save(self, folder: Path, atlas: Atlas, config: Config, world_from_map: np.ndarray) -> bool:
+        """False, with nothing written, if it would undo another run's change to the loaded map."""
         folder = folder.expanduser().resolve()
         with writing(folder):
             folder.parent.mkdir(parents=True, exist_ok=True)
@@ -68,9 +70,14 @@ class MapWriter:
                 with suppress(OSError):  # Some network file systems have no locks.
                     fcntl.flock(parent, fcntl.LOCK_EX)
                 write = partial(self._write, atlas, config, world_from_map)
-                old = check_target(folder, self._checked.get(folder, frozenset()))
-                new = _replace(folder, old, write) if old else _create(folder, write)
-        self._checked = {folder: frozenset(new.files())}
+                ours, loaded = self._written.get(folder), atlas.saved
+                old = check_target(folder, frozenset(ours.files() if ours else ()))
+                if loaded and folder == loaded.path.resolve() and old != (ours or loaded.manifest):
+                    return False
+                self._written[folder] = (
+                    _replace(folder, old, write) if old else _create(folder, write)
+                )
+        return True
 
     def _write(
         self, atlas: Atlas, config: Config, world_from_map: np.ndarray, folder: Path, has: set[str]
@@ -97,11 +104,17 @@ class MapWriter:
                     store("features", records.pack_features(place.features)),
                 )
             entries.append(_entry(atlas.first + number, place, *files))
-        graph = Graph(atlas.graph.poses, atlas.graph.edges)
+        graph = records.pack_graph(Graph(atlas.graph.poses, atlas.graph.edges), world_from_map)
+        try:  # A map that cannot be opened must not replace one that can.
+            records.unpack_graph(graph)
+        except DamageError as error:
+            raise InputError(
+                f"the map was not saved, as its graph {error}; pass results of Odometry.register"
+            ) from None
         manifest = Manifest(
             settings=config.model_dump(mode="json"),
             images=Images(levelled=config.level_submaps, span=config.elevation_span),
-            graph=store("graph", records.pack_graph(graph, world_from_map)),
+            graph=store("graph", graph),
             submaps=entries,
         )
         _sync(folder)  # A power cut must not leave the manifest without its files.
