@@ -24,6 +24,9 @@
 
     # The folder that results are saved in. Empty: out/<namespace> in the working directory.
     out: ""
+    # A saved map to extend (mode: mapping), or only to find the pose in (mode: localization).
+    map: ""
+    mode: mapping
     # Bounds on what is published. The saved files are complete.
     path_poses: 2000
     published_map_points: 500000

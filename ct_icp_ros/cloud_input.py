@@ -4,26 +4,37 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 
+from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
+from rclpy.topic_endpoint_info import TopicEndpointInfo
 from sensor_msgs.msg import PointCloud2
 
 from ct_icp_core import InputError
 from ct_icp_ros import link
 from ct_icp_ros.health import Health
 from ct_icp_ros.settings import OWN_CLOUDS
-from ct_icp_ros.transport import LARGE_CLOUD_BYTES, buffer_advice, receive_buffer_limit
+from ct_icp_ros.transport import (
+    buffer_advice,
+    profile_was_applied,
+    receive_buffer_limit,
+    silence_advice,
+)
 
 CLOUD = "sensor_msgs/msg/PointCloud2"
+DEPTH = 50
+"""DDS drops without counting, so its queue is deeper than ours."""
 SETTLE_SECONDS = 1.0
 """Discovery gets this long to show a second cloud topic before the first counts as the only one."""
 RECHECK_SECONDS = 4.0
 """A slower driver, or slower discovery, may still show one after the choice."""
-PATIENCE_SECONDS = 3.0
+PATIENCE_SECONDS = 2.0
 
 _LIVOX = "/CustomMsg"
-_PACKETS = ("/VelodyneScan", "/PacketMsg", "/PandarScan")
+_PACKETS = ("/VelodyneScan", "/PacketMsg", "/PandarScan", "/UdpFrame", "/RslidarPacket")
+_PLUMBING = ("/rosout", "/parameter_events", "/diagnostics")
+_MOST_LISTED = 8
 
 Topics = Mapping[str, Sequence[str]]
 """The types of each topic."""
@@ -56,8 +67,29 @@ def choose_topic(wanted: Sequence[str], published: Topics) -> str:
     if clouds:
         advice.append(f"set topic:= to one of {', '.join(clouds)}")
     elif len(advice) == 1:
+        advice.append(_what_is_there(published))
         advice.append("start the driver or a recording, with the same ROS_DOMAIN_ID")
     raise InputError("; ".join(advice))
+
+
+def _what_is_there(published: Topics) -> str:
+    names = sorted(topic for topic in published if topic not in _PLUMBING)
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return (
+        f"the topics are {', '.join(names[:_MOST_LISTED])}{more}"
+        if names
+        else "nor is anything else"
+    )
+
+
+def foreign_publishers(node: Node, topic: str) -> list[TopicEndpointInfo]:
+    """Those of nodes other than `node` and the SLAM node beside it."""
+    try:
+        publishers = node.get_publishers_info_by_topic(topic)
+    except NameValidationException:  # A bridge may announce a name that ROS would refuse.
+        return []
+    ours = {(node.get_namespace(), name) for name in (node.get_name(), "slam_node")}
+    return [end for end in publishers if (end.node_namespace, end.node_name) not in ours]
 
 
 class CloudInput:
@@ -69,8 +101,8 @@ class CloudInput:
         self.topic = ""
         self.received = 0
         self._node, self._health, self._depth, self._deliver = node, health, depth, deliver
-        relative = [f"{node.get_namespace().rstrip('/')}/{topic}", f"/{topic}"]
-        self._wanted = [] if not topic else [topic] if topic.startswith("/") else relative
+        names = [topic] if topic.startswith(("/", "~")) else [topic, f"/{topic}"]
+        self._wanted = [node.resolve_topic_name(name) for name in names] if topic else []
         self._subscription: Subscription | None = None
         self._reliability = ReliabilityPolicy.UNKNOWN
         self._buffer_limit = receive_buffer_limit()
@@ -95,12 +127,11 @@ class CloudInput:
 
     def _published(self) -> Topics:
         topics = dict(self._node.get_topic_names_and_types())
-        publishers_of = self._node.get_publishers_info_by_topic
         return {
             topic: types
             for topic in topics
             if (topic in self._wanted or not is_own_cloud(topic, topics))
-            and (types := [end.topic_type for end in publishers_of(topic)])
+            and (types := [end.topic_type for end in foreign_publishers(self._node, topic)])
         }
 
     def _discover(self) -> None:
@@ -134,8 +165,10 @@ class CloudInput:
         if reliability != self._reliability:
             self._subscribe(reliability)
         if time.monotonic() > self._last_heard + PATIENCE_SECONDS:
-            advice = "" if reliable else buffer_advice(LARGE_CLOUD_BYTES, self._buffer_limit)
-            raise InputError(f"no clouds arrive on {self.topic}; {advice or 'check the sensor'}")
+            advice = "" if reliable else silence_advice()
+            raise InputError(
+                f"no clouds arrive on {self.topic}; check the sensor{advice and f'; {advice}'}"
+            )
 
     def _subscribe(self, reliability: ReliabilityPolicy) -> None:
         if self._subscription is not None:
@@ -150,8 +183,7 @@ class CloudInput:
     def _receive(self, cloud: bytes) -> None:
         self.received += 1
         self._last_heard = time.monotonic()
-        if self._reliability == ReliabilityPolicy.BEST_EFFORT and (
-            advice := buffer_advice(len(cloud), self._buffer_limit)
-        ):
+        at_risk = self._reliability == ReliabilityPolicy.BEST_EFFORT and profile_was_applied()
+        if at_risk and (advice := buffer_advice(len(cloud), self._buffer_limit)):
             self._health.warn("buffer", advice)
         self._deliver(cloud)

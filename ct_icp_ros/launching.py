@@ -1,5 +1,6 @@
 """The launch description behind both launch files."""
 
+import os
 from difflib import get_close_matches
 
 from launch.action import Action
@@ -10,8 +11,9 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from ct_icp_core import Config
-from ct_icp_ros.plan import PACKAGE, make_plan
+from ct_icp_ros.plan import PACKAGE, RESPAWN_SECONDS, make_plan
 from ct_icp_ros.settings import LaunchSettings
+from ct_icp_ros.stopping import LAUNCHER_VARIABLE
 
 SAVE_SECONDS = "120"
 """Launch would kill a node five seconds after Ctrl-C, in the middle of saving a large map."""
@@ -45,6 +47,7 @@ def _start(context: LaunchContext, slam: bool) -> list[Action]:
         name: ParameterValue(value, value_type=type(value))
         for name, value in plan.parameters.items()
     }
+    environment = {LAUNCHER_VARIABLE: str(os.getpid())}
     actions += [
         Node(
             package=PACKAGE,
@@ -53,10 +56,15 @@ def _start(context: LaunchContext, slam: bool) -> list[Action]:
             parameters=[parameters] if parameters else [],
             output="screen",
             sigterm_timeout=SAVE_SECONDS,
+            respawn=plan.respawn,
+            respawn_delay=RESPAWN_SECONDS,
+            additional_env=environment,
         )
         for node in plan.nodes
     ]
     for name, command in (("play", plan.player), ("rviz", plan.rviz)):
         if command:
-            actions.append(ExecuteProcess(cmd=command, name=name, output="screen"))
+            actions.append(
+                ExecuteProcess(cmd=command, name=name, output="screen", additional_env=environment)
+            )
     return actions

@@ -7,12 +7,17 @@ import subprocess
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 
 from ct_icp_core import InputError
-from ct_icp_ros.plan import PACKAGE, Plan, make_plan
+from ct_icp_ros.plan import PACKAGE, RESPAWN_SECONDS, Plan, make_plan
+from ct_icp_ros.stopping import StopRequest
 
 _PR_SET_PDEATHSIG = 1
-_ESSENTIAL = ("odometry_node", "play")
+_REFUSED = 2
+"""The status for bad settings, which starting again does not cure."""
+_STOPPING_ORDER = ("play", "odometry_node", "slam_node", "rviz")
+"""Each ends before the one that it feeds, so that the last scans are saved too."""
 
 
 def parse_arguments(words: Sequence[str]) -> dict[str, str]:
@@ -37,26 +42,40 @@ def commands(plan: Plan) -> dict[str, list[str]]:
 def run_live(words: Sequence[str]) -> int:
     """Run until a signal, or until the odometry or the replay fails. Returns the exit status."""
     plan = make_plan(parse_arguments(words), slam=True)
-    signals = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda received, _: signals.append(received))
-    processes = {name: _spawn(command) for name, command in commands(plan).items()}
+    stop = StopRequest()
+    wanted = commands(plan)
+    processes = {name: _spawn(command) for name, command in wanted.items()}
     running = dict(processes)
-    while not signals and "odometry_node" in running:
-        time.sleep(0.1)
+    respawn_at: dict[str, float] = {}
+    while not stop.is_due():
+        for name in [name for name, due in respawn_at.items() if time.monotonic() > due]:
+            del respawn_at[name]
+            running[name] = processes[name] = _spawn(wanted[name])
         for name in [name for name, process in running.items() if process.poll() is not None]:
             status = running.pop(name).returncode
-            if status and name in _ESSENTIAL:
-                signals.append(signal.SIGTERM)
+            if plan.respawn and name in plan.nodes and status != _REFUSED:
+                _say(f"{name} ended with status {status}; starting it again")
+                respawn_at[name] = time.monotonic() + RESPAWN_SECONDS
+            elif name == "odometry_node" or (name == "play" and status):
+                _say(f"{name} ended with status {status}; stopping")
+                stop.ask()
             elif name == "play":
-                print("The recording has ended. Ctrl-C saves and stops.", file=sys.stderr)
+                _say("The recording has ended. Ctrl-C saves and stops.")
             elif name == "slam_node":
-                print(f"slam_node ended with status {status}; odometry goes on", file=sys.stderr)
-    for process in running.values():
-        process.terminate()
-    statuses = {name: process.wait() for name, process in processes.items()}
-    failures = {statuses[name] for name in statuses if name != "rviz"} - {0, -signal.SIGTERM}
-    return 2 if 2 in failures else int(bool(failures))
+                _say(f"slam_node ended with status {status}; odometry goes on")
+        time.sleep(0.1)
+    for name in _STOPPING_ORDER:
+        if name in running:
+            running[name].terminate()
+            running[name].wait()
+    statuses = {process.returncode for name, process in processes.items() if name != "rviz"}
+    failures = statuses - {0, -signal.SIGTERM}
+    return _REFUSED if _REFUSED in failures else int(bool(failures))
+
+
+def _say(text: str) -> None:
+    with suppress(OSError):  # The terminal may be gone.
+        print(text, file=sys.stderr)
 
 
 def _spawn(command: list[str]) -> "subprocess.Popen[bytes]":

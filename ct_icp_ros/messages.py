@@ -17,6 +17,9 @@ try:
 except ImportError:
     create_cloud_xyz32 = None
 
+LAST_SECOND = 2**31 - 1
+"""The latest time that a stamp can hold."""
+
 
 def latched(depth: int = 1) -> QoSProfile:
     """Reliable, and kept for those who subscribe later."""
@@ -25,7 +28,7 @@ def latched(depth: int = 1) -> QoSProfile:
 
 def make_stamp(seconds: float) -> Time:
     """ROS has no time before zero, which the points of a simulator's first scan may have."""
-    whole, fraction = divmod(max(float(seconds), 0.0), 1.0)
+    whole, fraction = divmod(min(max(float(seconds), 0.0), LAST_SECOND), 1.0)
     return Time(sec=int(whole), nanosec=min(round(fraction * 1e9), 999_999_999))
 
 

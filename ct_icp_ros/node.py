@@ -1,6 +1,6 @@
 """What the two nodes share: parameters, a worker thread, diagnostics, and a clean exit."""
 
-import signal
+import re
 import sys
 import time
 import traceback
@@ -24,6 +24,7 @@ from ct_icp_ros.health import Health
 from ct_icp_ros.messages import make_header
 from ct_icp_ros.parameters import declare_settings
 from ct_icp_ros.settings import NAMESPACE
+from ct_icp_ros.stopping import StopRequest
 from ct_icp_ros.transport import large_cloud_transport
 from ct_icp_ros.worker import Worker
 
@@ -126,20 +127,24 @@ class WorkingNode(Node):
 
 
 def run_node(make_node: Callable[[], WorkingNode]) -> None:
-    """Spin until SIGINT or SIGTERM, then let the node finish. Further signals do not cut it off."""
-    signals: list[float] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: signals.append(time.monotonic()))
+    """Spin until asked to stop, then let the node finish."""
+    stop = StopRequest()
     try:
         with large_cloud_transport():
-            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            init_ros()
             node = make_node()
         executor = SingleThreadedExecutor()
         executor.add_node(node)
+        node.every(0.5, stop.check_launcher)
         node.worker.start()
         try:
-            while not signals or time.monotonic() < signals[0] + node.last_words_seconds:
-                executor.spin_once()  # The timers wake it. A timeout would be one more to create.
+            while not stop.is_due(node.last_words_seconds):
+                try:
+                    executor.spin_once()  # The timers wake it; a timeout would cost one more.
+                except Exception as error:
+                    if not rclpy.ok():
+                        raise
+                    node.report(error)
         finally:
             node.finish()
         node.destroy_node()
@@ -148,6 +153,13 @@ def run_node(make_node: Callable[[], WorkingNode]) -> None:
         sys.exit(2)
     finally:
         rclpy.try_shutdown()
-        # Python puts the default handlers back as it exits, and they would change the status.
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.SIG_IGN)
+        stop.ignore_signals()
+
+
+def init_ros(arguments: list[str] | None = None) -> None:
+    """Leaves signals to the caller. Without `arguments`, those of the process are read."""
+    try:
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        cause = " ".join(re.sub(r", at \S+:\d+", "", str(error)).split())
+        raise InputError(f"ROS did not start: {cause}; check --ros-args and ROS_*") from None

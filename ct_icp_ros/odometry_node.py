@@ -5,17 +5,15 @@ from collections import Counter
 from typing import Any
 from uuid import uuid4
 
-from rclpy.serialization import serialize_message
+from rclpy.duration import Duration
 from rclpy.subscription import Subscription
-from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float32MultiArray
 
 from ct_icp_core import InputError, Odometry, OdometryResult, Scan, Status
-from ct_icp_core.cloud import CloudDecoder
-from ct_icp_core.recordings.messages import deserialize_cloud
 from ct_icp_core.recordings.statistics import RunStatistics
 from ct_icp_ros import link
-from ct_icp_ros.cloud_input import CloudInput
+from ct_icp_ros.cloud_input import DEPTH, CloudInput
+from ct_icp_ros.cloud_reading import CloudReader
 from ct_icp_ros.frames import Mount
 from ct_icp_ros.health import Interval
 from ct_icp_ros.messages import latched
@@ -23,8 +21,14 @@ from ct_icp_ros.node import WorkingNode, run_node
 from ct_icp_ros.odometry_output import OdometryOutput
 from ct_icp_ros.settings import OdometryNodeSettings, frame_name
 from ct_icp_ros.tf import TransformTree
+from ct_icp_ros.tf_rivals import RivalWatch
+from ct_icp_ros.transport import profile_was_applied
 
 UNNAMED_SENSOR = "lidar"
+BLIND_AFTER = 10
+"""This many clouds skipped in a row are an error."""
+DELIVERY_SECONDS = 2
+"""At exit, the last scans get this long to reach the SLAM node."""
 
 
 class OdometryNode(WorkingNode):
@@ -33,8 +37,7 @@ class OdometryNode(WorkingNode):
 
     def __init__(self) -> None:
         super().__init__("odometry_node", OdometryNodeSettings)
-        deserialize_cloud(serialize_message(PointCloud2()))  # The first call is slow.
-        self._decoder = CloudDecoder(self.config)
+        self._reader = CloudReader(self, self.health, self.config)
         self._odometry = Odometry(self.config)
         self._link = self.create_publisher(Float32MultiArray, link.TOPIC, latched(link.HISTORY))
         self._output = OdometryOutput(self, self.settings, self._odometry.local_map)
@@ -42,15 +45,15 @@ class OdometryNode(WorkingNode):
         self._tree.listen(self, static=True)
         self._tf: Subscription | None = None
         self._needs_tf = bool(self.settings.base_frame)
+        self._rivals = RivalWatch(self, self.health, self.settings.odom_frame)
         self._session = uuid4().hex
         self._run = -1
         self._counts: Counter[str] = Counter()
-        self._warnings: list[str] = []
+        self._skipped_in_a_row = 0
         self._summary_interval = Interval(1.0)
         self.create_worker(self.settings.queue_size)
         self._begin_run()
-        # DDS drops without counting, so its queue is deeper than ours.
-        depth = max(self.settings.queue_size, 50)
+        depth = max(self.settings.queue_size, DEPTH)
         self._input = CloudInput(self, self.health, self.settings.topic, depth, self.enqueue)
         self.every(0.1, self._poll)
         self.offer("reset", self._reset)
@@ -66,7 +69,7 @@ class OdometryNode(WorkingNode):
             return
         seconds = time.perf_counter() - started
         if result.restarted:
-            self.get_logger().warning("the clock went back, so a new run begins")
+            self.health.warn("rewind", "the clock went back, so a new run begins")
             self._tree.forget_history()
             self._begin_run()
         self._statistics.record(result, seconds)
@@ -78,6 +81,7 @@ class OdometryNode(WorkingNode):
             self._skip(result.reason)
 
     def upkeep(self) -> None:
+        self._reader.review()
         if not self.worker.waiting:
             self._output.publish_overviews()
         if self._untold and self._summary_interval.due():
@@ -88,6 +92,7 @@ class OdometryNode(WorkingNode):
         return result.status.value if result else "waiting for clouds", {
             "topic": self._input.topic,
             "reliability": self._input.reliability,
+            "dds_set_up": "ct_icp" if profile_was_applied() else "user",
             "run": self._run + 1,
             "scans_received": self._input.received,
             **{
@@ -96,7 +101,14 @@ class OdometryNode(WorkingNode):
             },
             "degenerate": bool(result and result.degenerate),
             "inlier_ratio": float(result.inlier_ratio) if result else 0.0,
+            **self._reader.facts,
         }
+
+    def finish(self) -> None:
+        super().finish()
+        if self._untold:
+            self._tell_slam(None)
+        self._link.wait_for_all_acked(Duration(seconds=DELIVERY_SECONDS))
 
     def _poll(self) -> None:
         # A busy /tf costs more than registration, so it is followed only if the mount needs it.
@@ -106,27 +118,23 @@ class OdometryNode(WorkingNode):
             self.destroy_subscription(self._tf)
             self._tf = None
         self._input.poll()
+        self._rivals.poll()
 
     def _decode(self, message: bytes) -> Scan:
-        cloud = deserialize_cloud(message)  # It copies the points less often than rclpy.
-        if frame_name(cloud.header.frame_id) in (self.settings.odom_frame, self.settings.map_frame):
+        scan = self._reader.read(message)
+        if frame_name(scan.frame_id) in (self.settings.odom_frame, self.settings.map_frame):
             raise InputError(
-                f"it is in the fixed frame '{cloud.header.frame_id}'; "
+                f"it is in the fixed frame '{scan.frame_id}'; "
                 "have the driver publish in the sensor's frame"
             )
-        scan = self._decoder.decode(cloud)
-        for note in self._decoder.take_notes():
-            if note.warning:
-                self._warnings.append(note.text)
-                self.get_logger().warning(note.text)
-            else:
-                self.get_logger().info(note.text)
         return scan
 
     def _publish(self, result: OdometryResult, sensor_frame: str) -> None:
         self.scan_time = result.end_time
         self._mount = self._find_mount(sensor_frame, result.end_time)
         if self._mount:
+            if self.settings.publish_odom_tf:
+                self._rivals.claim(self._mount.base_frame, result.end_time)
             self._output.publish_pose(result, self._mount)
         self._scans_sent += 1
         self._tell_slam(result)
@@ -156,6 +164,7 @@ class OdometryNode(WorkingNode):
         return Mount(base, pose, self._mount.world_from_origin if self._mount else pose)
 
     def _note_tracking(self, result: OdometryResult) -> None:
+        self._skipped_in_a_row = 0
         self._counts.update(registered=1, missed=result.missed_scans)
         if result.status is Status.POOR:
             self._counts.update(poor=1)
@@ -166,7 +175,12 @@ class OdometryNode(WorkingNode):
     def _skip(self, reason: str) -> None:
         self._counts.update(skipped=1)
         self._untold = True
-        self.health.warn("skipped", f"skipped a cloud ({self._counts['skipped']} so far): {reason}")
+        self._skipped_in_a_row += 1
+        self.health.warn(
+            "skipped",
+            f"skipped a cloud ({self._counts['skipped']} so far): {reason}",
+            error=self._skipped_in_a_row >= BLIND_AFTER,
+        )
 
     def _reset(self) -> str:
         self._odometry.reset()
@@ -189,7 +203,7 @@ class OdometryNode(WorkingNode):
         summary["scans_skipped"] += self._unreadable
         dropped = summary["scans_dropped"] = self.worker.dropped - self._dropped_earlier
         losses = {"could not be read": self._unreadable, "came faster than registration": dropped}
-        summary["warnings"] += self._warnings
+        summary["warnings"] += self._reader.warnings
         summary["warnings"] += [f"{count} cloud(s) {why}" for why, count in losses.items() if count]
         return summary
 

@@ -1,5 +1,6 @@
 """Settings as ROS parameters."""
 
+import sys
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
@@ -9,8 +10,14 @@ from ct_icp_core import Config
 from ct_icp_core.config.setting import Settings
 from ct_icp_ros.settings import NodeSettings, resolve
 
-_DECLARED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
-_LIMITS = {"minimum": ">=", "exclusiveMinimum": ">", "maximum": "<=", "enum": "one of"}
+_DECLARED_BY_ROS = ("start_type_description_service", "qos_overrides.")
+_LIMITS = {
+    "minimum": ">=",
+    "exclusiveMinimum": ">",
+    "maximum": "<=",
+    "exclusiveMaximum": "<",
+    "enum": "one of",
+}
 
 
 def declare_settings(node: Node, own: type[Settings]) -> tuple[NodeSettings, Config]:
@@ -23,8 +30,8 @@ def declare_settings(node: Node, own: type[Settings]) -> tuple[NodeSettings, Con
         if not name.startswith(_DECLARED_BY_ROS):
             explicit[name] = parameter.value
             node.undeclare_parameter(name)
-    if node.get_parameter("use_sim_time").value:
-        explicit["use_sim_time"] = True
+    if explicit.get("use_sim_time") is False:  # ROS's default, which must not hide the file's.
+        del explicit["use_sim_time"]
     settings, config = resolve(NodeSettings, explicit)
     for model, values in ((own, settings), (Config, config)):
         for name, schema in model.model_json_schema()["properties"].items():
@@ -43,8 +50,11 @@ def _describe(schema: dict[str, Any]) -> ParameterDescriptor:
         additional_constraints=", ".join(limits),
         read_only=True,
     )
-    low, high = schema.get("minimum", schema.get("exclusiveMinimum")), schema.get("maximum")
-    if low is not None and high is not None:
+    if limits and schema.get("type") in ("integer", "number"):
+        # ROS's ranges have two ends, and include both.
+        widest = 2**63 - 1 if schema["type"] == "integer" else sys.float_info.max
+        low = schema.get("minimum", schema.get("exclusiveMinimum", -widest))
+        high = schema.get("maximum", schema.get("exclusiveMaximum", widest))
         if schema["type"] == "integer":
             descriptor.integer_range = [IntegerRange(from_value=int(low), to_value=int(high))]
         else:

@@ -23,6 +23,7 @@ from ct_icp_ros.settings import (
 )
 
 PACKAGE = "ct_icp_ros"
+RESPAWN_SECONDS = 1.0
 RVIZ_TOPICS = (*OWN_CLOUDS, "path", "corrected_path", "loops", "elevation")
 
 
@@ -35,6 +36,7 @@ class Plan:
     player: list[str] | None
     """The command that replays `bag`."""
     rviz: list[str] | None
+    respawn: bool = False
 
 
 def make_plan(arguments: Mapping[str, str], *, slam: bool) -> Plan:
@@ -60,6 +62,7 @@ def make_plan(arguments: Mapping[str, str], *, slam: bool) -> Plan:
         parameters=parameters,
         player=_player(settings) if settings.bag else None,
         rviz=_rviz(settings, namespace, slam) if settings.rviz else None,
+        respawn=settings.respawn,
     )
 
 

@@ -19,6 +19,7 @@ from tf2_msgs.msg import TFMessage
 from ct_icp_core.recordings import RawMessage
 from ct_icp_ros import tf
 from ct_icp_ros.messages import latched
+from ct_icp_ros.stopping import StopRequest
 from ct_icp_ros.transport import large_cloud_transport
 
 DEPTH = 20
@@ -27,6 +28,8 @@ LOOK_AHEAD_CLOUDS = 8
 MATCHING_SECONDS = 0.5
 """Given to the other subscribers once the first is there."""
 DELIVERY_SECONDS = 10
+LONGEST_WAIT_SECONDS = 600.0
+"""A longer gap in a recording is a step of its clock, and is not waited out."""
 
 
 def _is_cloud(message: RawMessage) -> bool:
@@ -45,9 +48,9 @@ def _opening(messages: Iterator[RawMessage]) -> list[RawMessage]:
 
 
 class Player:
-    def __init__(self, node: Node, rate: float) -> None:
+    def __init__(self, node: Node, rate: float, stop: StopRequest | None = None) -> None:
         self.clouds = 0
-        self._node, self._rate = node, rate
+        self._node, self._rate, self._stop = node, rate, stop
         self._publishers: dict[str, Publisher] = {}
         self._clock = node.create_publisher(Clock, "/clock", 10)
         self._position: tuple[float, int] | None = None
@@ -66,7 +69,7 @@ class Player:
         while not any(publisher.get_subscription_count() for publisher in clouds):
             if time.monotonic() >= deadline:
                 return False
-            time.sleep(0.05)
+            self._sleep(0.05)
         time.sleep(MATCHING_SECONDS)
         return True
 
@@ -85,26 +88,36 @@ class Player:
         """Run /clock up to `time_ns`. After a stall, carry on from now rather than in a burst."""
         now = time.monotonic()
         last_due, last_ns = self._position or (now, time_ns)
-        due = max(last_due + max(time_ns - last_ns, 0) / 1e9 / self._rate, now - 0.2)
+        gap = (time_ns - last_ns) / 1e9
+        due = max(last_due + (gap if 0 < gap < LONGEST_WAIT_SECONDS else 0) / self._rate, now - 0.2)
         self._position = due, time_ns
         while (remaining := due - time.monotonic()) > CLOCK_SECONDS:
             self._tick(max(last_ns, time_ns - round(remaining * self._rate * 1e9)))
-            time.sleep(CLOCK_SECONDS)
-        time.sleep(max(remaining, 0.0))
+            self._sleep(CLOCK_SECONDS)
+        self._sleep(max(remaining, 0.0))
         self._tick(time_ns)
+
+    def _sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+        if self._stop:
+            self._stop.check_launcher()
+            if self._stop.is_due():
+                raise KeyboardInterrupt
 
     def _tick(self, time_ns: int) -> None:
         self._clock.publish(Clock(clock=Time(nanoseconds=max(time_ns, 0)).to_msg()))
 
 
-def play(messages: Iterable[RawMessage], rate: float, wait: float) -> int:
+def play(
+    messages: Iterable[RawMessage], rate: float, wait: float, stop: StopRequest | None = None
+) -> int:
     """Publish `messages` at `rate` times their own pace, and return the number of clouds."""
     rest = iter(messages)
     opening = _opening(rest)
     with large_cloud_transport():
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         node = Node(f"ct_icp_play_{os.getpid()}", start_parameter_services=False)
-    player = Player(node, rate)
+    player = Player(node, rate, stop)
     try:
         if not player.await_subscriber(opening, wait) and wait:
             print("Nobody subscribes to the clouds yet; playing anyway.", file=sys.stderr)

@@ -1,6 +1,7 @@
 """The nodes' own settings, defined once for ROS parameters, launch files and `ct-icp live`."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -57,6 +58,13 @@ class NodeSettings(SlamNodeSettings, OdometryNodeSettings):
     def _clean_frame(cls, name: str) -> str:
         return frame_name(name)
 
+    @field_validator("topic")
+    @classmethod
+    def _check_topic(cls, name: str) -> str:
+        if name and not re.fullmatch(r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", name, re.ASCII):
+            raise ValueError("it is no ROS topic name; use letters, digits, '_' and '/'")
+        return name
+
     @model_validator(mode="after")
     def _check(self) -> "NodeSettings":
         if len({self.base_frame, self.odom_frame, self.map_frame}) < 3 or not (
@@ -70,6 +78,7 @@ class LaunchSettings(NodeSettings):
     namespace: str = setting(NAMESPACE, "The namespace of the nodes, their topics and services.")
     bag: str = setting("", "A recording to replay into the nodes.")
     rviz: bool = setting(False, "Open RViz.")
+    respawn: bool = setting(False, "Start a node again when it dies.")
 
 
 Own = TypeVar("Own", bound=NodeSettings)

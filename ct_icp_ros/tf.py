@@ -2,16 +2,16 @@
 
 import math
 import threading
-from functools import partial
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
 
-from ct_icp_ros.messages import latched, make_stamp, to_matrix
+from ct_icp_ros.messages import LAST_SECOND, latched, make_stamp, to_matrix
 from ct_icp_ros.settings import frame_name
 
 try:
@@ -20,6 +20,23 @@ except ImportError:
     from ct_icp_ros.tf_buffer import Buffer, TransformException
 
 DEPTH = 100
+
+
+def transforms_in(message: bytes) -> list[TransformStamped]:
+    """Nothing for a damaged message. If the executor met the error, it would serve no more."""
+    try:
+        transforms = list(deserialize_message(message, TFMessage).transforms)
+    except (RuntimeError, ValueError, MemoryError):
+        return []
+    for transform in transforms:
+        _clean_names(transform)
+    return transforms
+
+
+def _clean_names(transform: TransformStamped) -> tuple[str, str]:
+    transform.header.frame_id = frame_name(transform.header.frame_id)
+    transform.child_frame_id = frame_name(transform.child_frame_id)
+    return transform.header.frame_id, transform.child_frame_id
 
 
 class TransformTree:
@@ -32,13 +49,16 @@ class TransformTree:
 
     def listen(self, node: Node, *, static: bool) -> Subscription:
         topic, qos = ("/tf_static", latched(DEPTH)) if static else ("/tf", DEPTH)
-        return node.create_subscription(TFMessage, topic, partial(self.add, static=static), qos)
+
+        def receive(message: bytes) -> None:
+            self.add(TFMessage(transforms=transforms_in(message)), static)
+
+        return node.create_subscription(TFMessage, topic, receive, qos, raw=True)
 
     def add(self, message: TFMessage, static: bool) -> None:
         insert = self._buffer.set_transform_static if static else self._buffer.set_transform
         for transform in message.transforms:
-            parent = transform.header.frame_id = frame_name(transform.header.frame_id)
-            child = transform.child_frame_id = frame_name(transform.child_frame_id)
+            parent, child = _clean_names(transform)
             if parent and child and parent != child and _is_rigid(transform):
                 with self._lock:
                     insert(transform, "ct_icp")
@@ -59,10 +79,14 @@ class TransformTree:
 
     def is_fixed(self, target: str, source: str) -> bool:
         """Whether static transforms alone join the two: only those hold at the end of time."""
-        return self.lookup(target, source, 2**31 - 1) is not None
+        return self.lookup(target, source, LAST_SECOND) is not None
 
     def parent_of(self, frame: str) -> str | None:
         return self._parents.get(frame)
+
+    def parents(self) -> dict[str, str]:
+        with self._lock:
+            return dict(self._parents)
 
     def forget_history(self) -> None:
         """After the clock went back. Static transforms stay."""

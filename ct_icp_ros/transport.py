@@ -20,6 +20,7 @@ _PROFILE_FILES = ("DEFAULT_FASTDDS_PROFILES.xml", "DEFAULT_FASTRTPS_PROFILES.xml
 _USER_VARIABLES = (
     *_PROFILE_VARIABLES,
     "FASTDDS_BUILTIN_TRANSPORTS",
+    "FASTDDS_ENVIRONMENT_FILE",
     "ROS_DISCOVERY_SERVER",
     "ROS_STATIC_PEERS",
 )
@@ -66,6 +67,8 @@ _LOOPBACK_DISCOVERY = """\
   </initialPeersList>
 </builtin>"""
 
+_applied = False
+
 
 def receive_buffer_limit() -> int:
     """The largest socket buffer that the kernel grants, in bytes."""
@@ -84,6 +87,22 @@ def buffer_advice(cloud_bytes: int, limit: int) -> str:
         f"best-effort clouds over {2 * limit / 1e6:.1f} MB get lost with this net.core.rmem_max; "
         f"run `sudo sysctl -w net.core.rmem_max={WANTED_BUFFER}` and restart this node"
     )
+
+
+def silence_advice() -> str:
+    """What to do if a best-effort publisher is there, but none of its clouds arrive."""
+    advice = buffer_advice(LARGE_CLOUD_BYTES, receive_buffer_limit())
+    if profile_was_applied():
+        return advice
+    return (
+        "your own DDS set-up is in force, and large best-effort clouds need a socket receive "
+        f"buffer of {WANTED_BUFFER} bytes in it{f'; {advice}' if advice else ''}"
+    )
+
+
+def profile_was_applied() -> bool:
+    """Whether this process started ROS with our profile, rather than with the user's set-up."""
+    return _applied
 
 
 def profile_for(environment: Mapping[str, str]) -> tuple[str, dict[str, str]] | None:
@@ -120,7 +139,9 @@ def large_cloud_transport() -> Iterator[None]:
     """Initialise ROS and create the first node inside this block."""
     from rclpy.utilities import get_rmw_implementation_identifier
 
+    global _applied
     profile = profile_for({**os.environ, "RMW_IMPLEMENTATION": get_rmw_implementation_identifier()})
+    _applied = profile is not None
     if profile is None:
         yield
         return

@@ -10,7 +10,13 @@ from ct_icp_core.errors import InputError
 
 
 def play(
-    recording: Annotated[Path, typer.Argument(metavar="INPUT", help="A bag or a KITTI folder.")],
+    recording: Annotated[
+        Path,
+        typer.Argument(
+            metavar="INPUT",
+            help="A bag, a packet capture, a folder of clouds, or a sequence of a data set.",
+        ),
+    ],
     rate: Annotated[float, typer.Option(help="Speed, as a multiple of real time.")] = 1.0,
     topic: Annotated[str | None, typer.Option(help="Publish only this cloud topic.")] = None,
     wait: Annotated[float, typer.Option(min=0, help="Seconds to wait for a subscriber.")] = 10.0,
@@ -23,6 +29,8 @@ def play(
         raise InputError(f"--rate cannot be {rate:g}; give a number above 0, such as 0.5 or 2")
     require_ros()
     from ct_icp_ros import player
+    from ct_icp_ros.stopping import StopRequest
 
-    clouds = player.play(replay_messages(recording, topic), rate, wait)
+    messages = replay_messages(recording, topic)
+    clouds = player.play(messages, rate, wait, StopRequest())
     print(f"Played {clouds} clouds.")

@@ -10,16 +10,11 @@ if not (find_spec("rclpy") and find_spec("tf2_msgs")):
 
 
 @pytest.fixture
-def rig(tmp_path, monkeypatch):
-    from ros_rig import Rig
+def rig(tmp_path):
+    from ros_rig import open_rig
 
-    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY"):
-        monkeypatch.delenv(name, raising=False)
-    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "log"))
-    rig = Rig(tmp_path)
-    yield rig
-    rig.close()
+    with open_rig(tmp_path) as rig:
+        yield rig
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,9 @@ import sys
 import tempfile
 import threading
 import time
+from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
@@ -19,10 +21,11 @@ from sensor_msgs.msg import PointCloud2
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
-from ct_icp_ros.messages import latched, make_header, transform_message
+from ct_icp_ros.messages import latched, make_header, to_seconds, transform_message
 
 PATIENCE = 60.0
 PERIOD = 0.1
+DDS_VARIABLES = ("FASTDDS_", "FASTRTPS_", "ROS_STATIC_PEERS", "ROS_DISCOVERY", "ROS_LOCALHOST")
 
 
 def wait_for(condition):
@@ -60,14 +63,44 @@ class Process(subprocess.Popen):
         wait_for(lambda: self.poll() is not None or text in self.log)
         assert text in self.log
 
+    def children(self):
+        """Process ids by command line."""
+        pids = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split()
+        return {Path(f"/proc/{pid}/cmdline").read_text(): int(pid) for pid in pids}
+
+    def child(self, name):
+        return wait_for(lambda: [pid for line, pid in self.children().items() if name in line])[0]
+
     def stop(self, number=signal.SIGINT):
         """Signals the whole group, as a terminal does."""
         os.killpg(self.pid, number)
         return self.wait(PATIENCE)
 
 
+@contextmanager
+def open_rig(folder, **options):
+    """With the stock transports, kept to this host whatever DDS set-up the user has."""
+    with patch.dict(os.environ):
+        for name in [name for name in os.environ if name.startswith(DDS_VARIABLES)]:
+            del os.environ[name]
+        humble = os.environ.get("ROS_DISTRO") == "humble"
+        os.environ.update(
+            {"ROS_LOCALHOST_ONLY": "1"}
+            if humble
+            else {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"},
+            ROS_LOG_DIR=str(folder / "log"),
+        )
+        rig = Rig(folder, **options)
+        try:
+            yield rig
+        finally:
+            rig.close()
+
+
 class Rig:
-    def __init__(self, folder):
+    def __init__(self, folder, quiet=False):
+        """A `quiet` one, for long runs, keeps no poses or transforms and prints no logs."""
+        self._quiet = quiet
         self.folder = folder
         self.out = folder / "results"
         self._processes = []
@@ -81,8 +114,8 @@ class Rig:
         self._closing = False
         self._thread = threading.Thread(target=self._spin, daemon=True)
         self._thread.start()
-        self.odometry = self.listen(Odometry, "/ct_icp/odometry")
-        self._tf = self.listen(TFMessage, "/tf")
+        self.odometry = [] if quiet else self.listen(Odometry, "/ct_icp/odometry")
+        self._tf = [] if quiet else self.listen(TFMessage, "/tf")
         self._diagnostics = self.listen(DiagnosticArray, "/diagnostics")
 
     def close(self):
@@ -92,7 +125,8 @@ class Rig:
                     process.stop()
                 except subprocess.TimeoutExpired:
                     process.stop(signal.SIGKILL)
-            print(f"--- {process.args}\n{process.log}")
+            if not self._quiet:
+                print(f"--- {process.args}\n{process.log}")
         self._closing = True
         self._thread.join()
         self._executor.shutdown()
@@ -153,15 +187,21 @@ class Rig:
         seen = len(self._diagnostics)
 
         def matching():
-            for message in self._diagnostics[seen:]:
-                (status,) = message.status
-                values = {pair.key: pair.value for pair in status.values}
+            for values in self.statuses(node, seen):
                 agrees = all(values.get(key) == str(value) for key, value in expected.items())
-                if status.name.endswith(node) and saying in status.message and agrees:
-                    return dict(values, message=status.message, level=status.level)
+                if saying in values["message"] and agrees:
+                    return values
             return None
 
         return wait_for(matching)
+
+    def statuses(self, node, first=0):
+        for message in self._diagnostics[first:]:
+            (status,) = message.status
+            if status.name.endswith(node):
+                values = {pair.key: pair.value for pair in status.values}
+                stamp = to_seconds(message.header.stamp)
+                yield dict(values, message=status.message, level=status.level, stamp=stamp)
 
     def call(self, service, request=None, kind=Trigger):
         client = self.node.create_client(kind, service)

@@ -17,7 +17,7 @@ def test_no_name_means_two_things():
 
 def test_the_example_file_holds_every_default():
     file = ROOT / "config" / "nodes.yaml"
-    defaults = NodeSettings().model_dump(exclude={"config", "use_sim_time", "map", "mode"})
+    defaults = NodeSettings().model_dump(exclude={"config", "use_sim_time"})
     assert read_settings(file) == defaults
     assert resolve(NodeSettings, {"config": str(file)})[1] == Config()
 
@@ -57,6 +57,7 @@ def test_rviz_follows_the_namespace_and_the_frame(tmp_path, monkeypatch):
         ({"map": "site"}, "there is no map at"),
         ({"mode": "localization"}, "needs a saved map"),
         ({"namespace": "front lidar"}, "no ROS namespace"),
+        ({"topic": "/front lidar"}, "'topic' cannot be '/front lidar': it is no ROS topic name"),
         ({"bag": "missing.bag"}, "does not exist"),
         ({"config": "missing.yaml"}, "missing.yaml"),
         ({"out": f"{os.devnull}/results"}, "not a writable folder"),

@@ -1,0 +1,125 @@
+"""The soak's input: a car that shuttles through a simulated city, and the faults mixed in."""
+
+import math
+import struct
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from ct_icp_core.recordings.messages import make_cloud, serialize_cloud, xyz_columns
+from ct_icp_core.simulation import Simulation, make_simulation
+from ct_icp_core.simulation.lidar import PERIOD
+from ct_icp_core.simulation.motion import RATE
+from ct_icp_core.simulation.simulation import EPOCH
+
+LEGS = 60
+"""Each runs from one standstill to the next, forwards or in reverse."""
+PHASES = {"warm-up": 8, "early": 17, "new ground": 6, "way back": 6, "late": 23}
+"""Legs in each. All but "new ground" and "way back" shuttle on the first stretch."""
+PACE = 0.5
+"""The car's mean speed, as a share of the scene's own."""
+UPTIME, PAUSE = 50.0, 95.0
+FAULT_SHARE = 0.01
+"""Of the scans, each: followed by a bad cloud, and beginning a gap of one to three."""
+
+
+@dataclass(frozen=True)
+class Cloud:
+    cdr: bytes
+    phase: str
+    stamp: float | None = None
+    """Of the pose that it must give, or None if it must be skipped."""
+    position: np.ndarray | None = None
+    """The sensor's true one."""
+    run: int = 1
+
+
+def stamped(cdr, seconds):
+    """The stamp follows the four bytes that name the encoding."""
+    return cdr[:4] + struct.pack("<iI", *divmod(round(seconds * 1e9), 10**9)) + cdr[12:]
+
+
+class Route:
+    """Iterates at least `scans` good clouds, with bad ones among them; the same every time."""
+
+    def __init__(self, scans, columns=256):
+        self.leg_scans = math.ceil(scans / LEGS / (1 - 3 * FAULT_SHARE))
+        self.stretches = 1 + PHASES["new ground"]
+        ticks = round(self.leg_scans * PERIOD * RATE)
+        seconds = PACE * self.stretches * self.leg_scans * PERIOD
+        city = make_simulation("city", beams=16, columns=columns, duration=round(seconds + 6))
+        along = np.arange(self.stretches * ticks + 1) / ticks
+        eased = along - np.sin(2 * np.pi * along) / (2 * np.pi)
+        poses = city.truth.at(EPOCH + 5.0 + eased * seconds / self.stretches)
+        self._simulation = Simulation(city.stage, poses, seed=0)
+        self._scan = cache(self._simulate)
+
+    @property
+    def new_metres(self):
+        return self._simulation.truth.length * PHASES["new ground"] / self.stretches
+
+    def legs(self):
+        """Each one's phase, stretch and whether it is driven in reverse."""
+        for phase, count in PHASES.items():
+            for leg in range(count):
+                if phase == "new ground":
+                    yield phase, 1 + leg, False
+                elif phase == "way back":
+                    yield phase, count - leg, True
+                else:
+                    yield phase, 0, bool(leg % 2) == (phase != "late")
+
+    def __iter__(self):
+        rng = np.random.default_rng(0)
+        clock, run, gap = UPTIME, 1, 0
+        for number, (phase, stretch, reverse) in enumerate(self.legs()):
+            rewound = number in (3, 6)  # Only in the warm-up: a new run would hide a leak.
+            if rewound:
+                clock, run = clock - 1000.0, run + 1
+            elif number == 1:
+                clock = EPOCH
+            elif number % 5 == 4:
+                clock += PAUSE
+            indices = stretch * self.leg_scans + np.arange(self.leg_scans)
+            if rewound:  # One stale scan could be an accident, so this one gives no pose.
+                first = indices[-1 if reverse else 0]
+                yield Cloud(stamped(self._scan(first, reverse)[0], clock), phase, run=run)
+            for step, index in enumerate(indices[::-1] if reverse else indices):
+                clock += PERIOD
+                if gap:
+                    gap -= 1
+                    continue
+                if 2 < step < self.leg_scans - 4 and rng.random() < FAULT_SHARE:
+                    gap = rng.integers(1, 4)
+                cdr, position = self._scan(index, reverse)
+                cloud = Cloud(stamped(cdr, clock), phase, clock, position, run)
+                yield cloud
+                if step > 2 and rng.random() < FAULT_SHARE:
+                    yield replace(cloud, cdr=_spoil(cloud, rng), stamp=None)
+
+    def _simulate(self, index, reverse):
+        """With its times mirrored, a scan is exactly that of the same motion in reverse."""
+        scan = self._simulation.sweep(int(index)).scan()
+        end = scan.times.min() if reverse else scan.times.max()
+        columns = xyz_columns(scan.points) | {"intensity": scan.intensity.astype(np.float32)}
+        columns["time"] = -np.abs(scan.times - end).astype(np.float32)
+        position = self._simulation.truth.at(np.array([end]))[0, :3, 3]
+        return serialize_cloud(make_cloud(columns, 0.0, "lidar")), position
+
+
+def _spoil(cloud, rng):
+    def made_of(**columns):
+        return serialize_cloud(make_cloud(columns, cloud.stamp + PERIOD / 4, "lidar"))
+
+    kinds = (
+        lambda: cloud.cdr,
+        lambda: stamped(cloud.cdr, cloud.stamp - 5.0),
+        lambda: cloud.cdr[: 4 * rng.integers(8, len(cloud.cdr) // 8)],
+        lambda: cloud.cdr[:4] + rng.bytes(252),
+        lambda: made_of(u=np.ones(500), y=np.ones(500), z=np.ones(500)),
+        lambda: made_of(**xyz_columns(np.full((500, 3), np.nan))),
+        lambda: made_of(**xyz_columns(np.empty((0, 3)))),
+        lambda: made_of(**xyz_columns(rng.uniform(-0.1, 0.1, (500, 3)))),
+    )
+    return kinds[rng.integers(len(kinds))]()
