@@ -19,7 +19,7 @@ from ct_icp_core.recordings.clouds.names import is_cloud_file
 from ct_icp_core.recordings.clouds.recording import holds_series, open_clouds
 from ct_icp_core.recordings.datasets.frames import FramesRecording, find_frames
 from ct_icp_core.recordings.datasets.nclt import find_nclt, open_nclt
-from ct_icp_core.recordings.datasets.newer_college import NewerCollegeRecording, find_newer_college
+from ct_icp_core.recordings.datasets.newer_college import find_newer_college, open_newer_college
 from ct_icp_core.recordings.kitti.layouts import find_scan_folder
 from ct_icp_core.recordings.kitti.recording import KittiRecording
 from ct_icp_core.recordings.packets.captures import is_capture, open_capture
@@ -127,17 +127,20 @@ _DATASETS: Sequence[tuple[Callable[[Path], Path | None], Opener]] = (
     (find_scan_folder, lambda path, config, _: KittiRecording(path, config)),
     (find_frames, lambda path, config, _: FramesRecording(path, config)),
     (find_nclt, lambda path, config, _: open_nclt(path, config)),
-    (find_newer_college, lambda path, config, _: NewerCollegeRecording(path, config)),
+    (find_newer_college, open_newer_college),
 )
 
 
 def _recognise(path: Path) -> list[_Found]:
-    if is_bag(path):
+    if not is_bag(path):
+        for find, opener in _DATASETS:
+            if source := find(path):
+                return [_Found(source, opener)]
+    captures = [_Found(file, open_capture) for file in _files(path) if is_capture(file)]
+    if is_bag(path) and (not captures or (path / "metadata.yaml").is_file()):
         return [_Found(path, _open_bag)]
-    for find, opener in _DATASETS:
-        if source := find(path):
-            return [_Found(source, opener)]
-    return [_Found(file, open_capture) for file in _files(path) if is_capture(file)]
+    bags = [_Found(file, _open_bag) for file in _files(path) if file.is_file() and is_bag(file)]
+    return bags + captures
 
 
 def _series(path: Path) -> list[_Found]:

@@ -4,11 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from operator import index
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import yaml
 import zstandard
 
 from ct_icp_core.errors import InputError
@@ -16,11 +16,10 @@ from ct_icp_core.recordings.bags.storage import ZSTD_MAGIC, Record, Storage, Top
 from ct_icp_core.recordings.clouds.names import natural_order
 from ct_icp_core.recordings.messages import ros1_to_cdr
 from ct_icp_core.recordings.recording import RawMessage
-from ct_icp_core.text_files import read_text
+from ct_icp_core.yaml_files import read_yaml
 
 _PART = re.compile(r".+\.(bag(\.active)?|(db3|mcap)(\.zstd)?)", re.IGNORECASE)
-_MAX_METADATA_BYTES = 2**24
-METADATA_ERRORS = (ValueError, yaml.YAMLError, LookupError, TypeError, RecursionError)
+METADATA_ERRORS = (InputError, ValueError, LookupError, TypeError, AttributeError)
 
 
 def is_bag(path: Path) -> bool:
@@ -29,8 +28,7 @@ def is_bag(path: Path) -> bool:
 
 def read_metadata(folder: Path) -> Any:
     """Raises one of `METADATA_ERRORS`, as may any use of the result."""
-    text = read_text(folder / "metadata.yaml", _MAX_METADATA_BYTES)
-    return yaml.safe_load(text)["rosbag2_bagfile_information"]
+    return read_yaml(folder / "metadata.yaml")["rosbag2_bagfile_information"]
 
 
 class Bag:
@@ -72,7 +70,7 @@ class Bag:
             topics: Counter[Topic] = Counter()
             for entry in metadata["topics_with_message_count"]:
                 topic = Topic.of(entry["topic_metadata"]["name"], entry["topic_metadata"]["type"])
-                topics[topic] += entry["message_count"]
+                topics[topic] += max(0, index(entry["message_count"]))
         except METADATA_ERRORS:
             self._warn(f"{self.path} has no usable metadata.yaml; its files are read in name order")
             return None

@@ -15,6 +15,8 @@ from ct_icp_core.recordings.messages import deserialize
 from ct_icp_core.recordings.recording import TF_TYPE, TopicInfo
 
 _TRANSFORM_MESSAGES = 200
+_QOS_TEXT = 2**14
+"""Characters: the profiles of about forty publishers."""
 # Up to Iron, metadata.yaml has rmw's numbers; from Jazzy on, their names.
 _POLICIES = {
     "reliability": {1: "reliable", 2: "best_effort"},
@@ -42,12 +44,12 @@ def bag_frames(bag: Bag) -> dict[str, str]:
 
 def _recorded_qos(bag: Bag) -> dict[str, str]:
     qos = {}
-    with suppress(*METADATA_ERRORS, AttributeError):
+    with suppress(*METADATA_ERRORS, yaml.YAMLError, RecursionError):
         metadata = read_metadata(bag.path if bag.path.is_dir() else bag.path.parent)
         for entry in metadata["topics_with_message_count"]:
             topic = entry["topic_metadata"]
             offered = topic["offered_qos_profiles"]
-            profiles = yaml.safe_load(offered) if isinstance(offered, str) else offered
+            profiles = yaml.safe_load(offered[:_QOS_TEXT]) if isinstance(offered, str) else offered
             described = dict.fromkeys(map(_describe, profiles or []))
             qos[absolute_name(topic["name"])] = "; ".join(filter(None, described))
     return qos

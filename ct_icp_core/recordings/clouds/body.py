@@ -4,12 +4,13 @@ import codecs
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from io import StringIO
+from io import BytesIO, TextIOWrapper
 from pathlib import Path
 
 import numpy as np
 
 from ct_icp_core.errors import InputError
+from ct_icp_core.limits import MAX_POINTS, check_cloud_size
 from ct_icp_core.recordings.messages import Columns
 from ct_icp_core.text_files import read_text
 
@@ -21,9 +22,12 @@ Field = tuple[str, np.dtype]
 """A name, and a type that has a shape if the field holds several values."""
 
 
-def read_file(path: Path) -> bytes:
+def read_file(path: Path, point_bytes: int = 0) -> bytes:
+    """Given the size of a point, too many of them are refused before they are read."""
     try:
-        if path.stat().st_size > MAX_FILE_BYTES:
+        size = path.stat().st_size
+        check_cloud_size(point_bytes and size // point_bytes)
+        if size > MAX_FILE_BYTES:
             raise InputError(
                 f"{path.name} is larger than {MAX_FILE_BYTES >> 20} MB; "
                 "give single scans, not a map"
@@ -69,7 +73,7 @@ def binary_columns(body: memoryview, fields: Sequence[Field], count: int) -> Col
     return named(fields, [records[key] for key in layout.names or ()])
 
 
-def text_columns(text: str, fields: Sequence[Field], count: int) -> Columns:
+def text_columns(text: bytes, fields: Sequence[Field], count: int) -> Columns:
     """From one line per point. Floats keep all their digits, whatever size the header claims."""
     widths = [kind.itemsize // kind.base.itemsize for _, kind in fields]
     table = text_table(text, sum(widths), count) if count else np.empty((0, sum(widths)))
@@ -81,26 +85,30 @@ def text_columns(text: str, fields: Sequence[Field], count: int) -> Columns:
         return named(fields, [v if kind.kind == "f" else v.astype(kind) for v, kind in typed])
 
 
-def text_table(text: str, width: int, rows: int | None = None) -> np.ndarray:
+def text_table(text: bytes, width: int, rows: int = MAX_POINTS + 1) -> np.ndarray:
     """Up to `rows` lines of `width` numbers each."""
+    # loadtxt takes memory for all of max_rows at once.
+    rows = min(rows, len(text) // (2 * width) + 1)
     for spelling in _spellings(text):
+        lines = TextIOWrapper(BytesIO(spelling), "utf-8", "replace")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # About blank lines.
-                table = np.loadtxt(StringIO(spelling, newline=None), ndmin=2, max_rows=rows)
+                table = np.loadtxt(lines, ndmin=2, max_rows=rows)
         except ValueError:
             continue
         if not table.size or table.shape[1] == width:
+            check_cloud_size(len(table))
             return table.reshape(-1, width)
     raise InputError(f"it is cut short, or not every line of its points is {width} numbers")
 
 
-def _spellings(text: str) -> Iterator[str]:
+def _spellings(text: bytes) -> Iterator[bytes]:
     """As it is, then with a comma as the decimal mark, then with a comma as the separator."""
     yield text
-    text = text.translate(str.maketrans(';|"\u2212', "   -"))
-    yield text.replace(",", ".")
-    yield text.replace(",", " ")
+    text = text.replace("\u2212".encode(), b"-").translate(bytes.maketrans(b';|"\x1a', b"    "))
+    yield text.replace(b",", b".")
+    yield text.replace(b",", b" ")
 
 
 def named(fields: Sequence[Field], values: Sequence[np.ndarray]) -> Columns:

@@ -33,11 +33,11 @@ def read_columns(file: Path, layout: Sequence[str] = KITTI) -> Columns:
         if suffix == ".ply":
             return parse_ply(read_narrow(file))
         if suffix == ".txt":
-            table = text_table(read_narrow(file).decode(errors="replace"), len(layout))
+            table = text_table(read_narrow(file), len(layout))
             return dict(zip(layout, table.astype("f4").T, strict=True))
-        columns = parse_floats(read_file(file), layout)
+        columns = parse_floats(read_file(file, 4 * len(layout)), layout)
         if times := times_file(file):
-            data = read_file(times)
+            data = read_file(times, 4)
             if len(data) != 4 * len(columns["x"]):
                 raise InputError(f"it does not have one point for each time in {times.name}")
             columns |= parse_floats(data, ["time"])

@@ -36,9 +36,9 @@ def likely_layout(files: Sequence[Path]) -> Sequence[str]:
     votes: Counter[Sequence[str]] = Counter()
     for file in files:
         with suppress(InputError):
-            data = read_file(file)
+            data = read_file(file, 4 * max(map(len, _LAYOUTS)))
             values = np.frombuffer(data, "<f4", len(data) // 4)
-            count = len(read_file(times)) // 4 if (times := times_file(file)) else None
+            count = len(read_file(times, 4)) // 4 if (times := times_file(file)) else None
             fitting = (names for names in _LAYOUTS if _fits(values, len(names), count))
             if layout := len(values) and next(fitting, None):
                 votes[layout] += 1

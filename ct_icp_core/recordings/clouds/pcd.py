@@ -31,7 +31,7 @@ def parse_pcd(data: bytes) -> Columns:
     encoding = "".join(header.get("data", [])[:1])
     if encoding == "ascii":
         fields = [field for field in fields if field[0] != "_"] or fields  # PCL writes no padding.
-        return text_columns(str(body, "utf-8", "replace"), fields, count)
+        return text_columns(bytes(body), fields, count)
     if encoding == "binary" or (encoding == "binary_compressed" and not count):
         return binary_columns(body, fields, count)
     if encoding == "binary_compressed":

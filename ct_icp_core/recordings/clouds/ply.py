@@ -50,9 +50,9 @@ def parse_ply(data: bytes) -> Columns:
     if not fields:
         raise InputError("its vertices have no properties")
     if encoding == "ascii":
-        text = str(body, "utf-8", "replace")
+        text = bytes(body)
         if skipped := sum(element.rows for element in earlier):
-            text = "\n".join(list(filter(str.strip, text.splitlines()))[skipped:])
+            text = b"\n".join(list(filter(bytes.strip, text.splitlines()))[skipped:])
         return text_columns(text, fields, vertices.rows)
     start = sum(e.rows * kind.itemsize for e in earlier for _, kind in _fields(e, "="))
     return binary_columns(body[start:], fields, vertices.rows)

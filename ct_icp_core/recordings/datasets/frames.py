@@ -14,7 +14,7 @@ from ct_icp_core.geometry import inverse, make_pose
 from ct_icp_core.recordings.clouds.files import read_columns
 from ct_icp_core.recordings.datasets.truth import Dataset, TimesAndPoses, first_file, read_rows
 from ct_icp_core.recordings.file_series import FileSeries
-from ct_icp_core.recordings.kitti.beams import correct_beams
+from ct_icp_core.recordings.kitti.beams import NOTE, correct_beams
 from ct_icp_core.recordings.messages import Columns
 from ct_icp_core.recordings.trajectory_files import poses_from_rows, read_trajectory
 
@@ -92,6 +92,7 @@ class FramesRecording(FileSeries, Dataset):
         self._stamps = (np.array(list(frames)) + kind.stamp) * PERIOD
         self._fix_times(None if kind.times == "none" else "field 'timestamp'")
         if kind.hdl64:
+            self.notes.append(NOTE)
             self._body_from_sensor = _body_from_sensor(kind, sequence.name)
         self.truth_has_rotations = kind is not PARIS_LUCO
         self._take_truth(self._read_truth)

@@ -70,7 +70,7 @@ class SyncRecording(FileSeries, Dataset):
         self._take_truth(partial(_read_truth, folder))
 
     def _columns(self, file: Path, stamp: float) -> Columns:
-        data = read_file(file)
+        data = read_file(file, _HIT.itemsize)
         if len(data) % _HIT.itemsize:
             raise InputError(f"{file.name} is cut short, or is no scan of NCLT")
         return _columns(data, inverse(BODY_FROM_SENSOR))

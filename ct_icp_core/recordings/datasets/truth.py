@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Callable, Mapping
-from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -58,13 +57,14 @@ def first_file(*candidates: Path) -> Path | None:
 
 def read_rows(path: Path, formats: Mapping[int, str]) -> np.ndarray:
     """Like `read_table`, but quick on a million clean lines, and rows with a NaN are left out."""
-    text = read_text(path, MAX_TABLE_BYTES)
-    text = re.sub(r"\A[A-Za-z].*", "", text)  # A header.
+    lines = read_text(path, MAX_TABLE_BYTES).split("\n")
+    if re.match(r"[A-Za-z]", lines[0]):  # A header.
+        del lines[0]
     for delimiter in (",", None):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # About an empty file.
-                rows = np.loadtxt(StringIO(text), delimiter=delimiter, ndmin=2)
+                rows = np.loadtxt(lines, delimiter=delimiter, ndmin=2)
         except ValueError:
             continue
         rows = rows[np.isfinite(rows).all(axis=1)]

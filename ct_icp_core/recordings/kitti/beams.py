@@ -10,6 +10,10 @@ ELEVATION_CORRECTION = math.radians(0.205)
 """The HDL-64E of these data sets reports every beam this much too low."""
 LOWEST_Z = -5.0
 """Points at or below this height are reflections in the road."""
+NOTE = (
+    f"points: raised by {math.degrees(ELEVATION_CORRECTION):g} deg and cut at z = {LOWEST_Z:g} m, "
+    "as KITTI's sensor needs"
+)
 
 
 def correct_beams(columns: Columns) -> Columns:

@@ -10,10 +10,10 @@ from ct_icp_core.point_times import sweep_phase
 from ct_icp_core.recordings.clouds.files import read_columns
 from ct_icp_core.recordings.datasets.truth import Dataset, TimesAndPoses
 from ct_icp_core.recordings.file_series import FileSeries
-from ct_icp_core.recordings.kitti.beams import ELEVATION_CORRECTION, LOWEST_Z, correct_beams
+from ct_icp_core.recordings.kitti.beams import ELEVATION_CORRECTION, LOWEST_Z, NOTE, correct_beams
 from ct_icp_core.recordings.kitti.layouts import Layout, layout_of, scan_files
 from ct_icp_core.recordings.messages import Columns
-from ct_icp_core.recordings.stamp_files import stamps_by_frame
+from ct_icp_core.recordings.stamp_files import likely_unit, stamps_by_frame
 
 __all__ = ["ELEVATION_CORRECTION", "LOWEST_Z", "KittiRecording"]
 
@@ -32,6 +32,7 @@ class KittiRecording(FileSeries, Dataset):
             "/velodyne_points",
         )
         self._fix_times("from azimuth" if self._skewed else None)
+        self.notes.append(NOTE)
         files = scan_files(scan_folder)
         self._files = list(files.values())
         stamps = self._read_stamps(layout.stamps_file, list(files))
@@ -55,6 +56,7 @@ class KittiRecording(FileSeries, Dataset):
     def _read_stamps(self, file: Path, frames: list[int]) -> np.ndarray:
         """By frame number."""
         if file.exists():
-            return stamps_by_frame(file, frames)
+            stamps = stamps_by_frame(file, frames)
+            return stamps * likely_unit(stamps)
         self._warn(f"there is no {file.name}, so frames are taken as {_NOMINAL_PERIOD} s apart")
         return np.arange(frames[-1] + 1) * _NOMINAL_PERIOD

@@ -12,11 +12,9 @@ from ct_icp_core.errors import InputError
 from ct_icp_core.recordings.cloud_recording import CloudReader, CloudRecording, choose_source
 from ct_icp_core.recordings.packets import ouster, velodyne
 from ct_icp_core.recordings.packets.extras import first_line, load_extra
+from ct_icp_core.recordings.packets.framing import MAGICS, ends_whole
 
 _SAMPLE_BYTES = 2**23
-_MAGICS = re.compile(
-    rb"\xd4\xc3\xb2\xa1|\x4d\x3c\xb2\xa1|\xa1\xb2\xc3\xd4|\xa1\xb2\x3c\x4d|\n\r\r\n"
-)
 # The end of an IPv4 header and the UDP header of 1,206 bytes that begin with a block's flag: from
 # the sender's address on. Whatever link layer the capture has comes before it.
 _VELODYNE = re.compile(rb"(.{4}).{6}(..)\x04\xbe..(?=\xff[\xee\xdd\xcc\xbb])", re.DOTALL)
@@ -31,7 +29,7 @@ def open_capture(path: Path, config: Config, topic: str | None) -> CloudRecordin
     """With several sensors in it, `topic` chooses one."""
     with path.open("rb") as file:
         sample = file.read(_SAMPLE_BYTES)
-    if not _MAGICS.match(sample):
+    if not sample.startswith(MAGICS):
         raise InputError(f"{path} is not a pcap or pcapng capture; check the file, or unpack it")
     sources: dict[str, Any] = {
         f"/{file.stem}": partial(OusterCapture, path, file) for file in ouster.metadata_files(path)
@@ -114,6 +112,8 @@ class OusterCapture(_Capture):
             yield from (packet.buf for _, packet in source if isinstance(packet, lidar))
             if source.size_error_count:
                 self._warn(self._sensor.mismatch)
+            if not ends_whole(self._path):
+                self._report_damage()
         except Exception:
             self._report_damage()
 
