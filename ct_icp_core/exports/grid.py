@@ -25,8 +25,8 @@ _CELLS_PER_VOXEL = 1.25
 _FINEST_CELL = 0.02
 _MOST_CELLS = 100_000_000
 _MOST_TILT = radians(45.0)
-# It takes this many submaps that see a cell clear to outvote one that sees an obstacle there.
-_OBSTACLE_VOTES = 2
+# A submap's votes on a cell: one clear view undoes two glimpses, and three undo a lasting obstacle.
+_CLEAR, _BRIEF, _LASTING = -2, 1, 5
 _LONGEST_STEP = 32
 
 
@@ -129,10 +129,17 @@ class _Tally:
             seen[self._cells(free + offset)] = True
         # Points are a voxel apart, which must not leave holes in a wall of much finer cells.
         spread = _offsets(int(voxel / self._cell + 0.5), voxel)
-        hit = self._cells((obstacles[:, None] + spread).reshape(-1, 2))
-        clear = self._cells((free[found.clear, None] + spread).reshape(-1, 2))
-        votes[clear] -= 1
-        votes[hit] += _OBSTACLE_VOTES
+        clear, hit, lasting = (
+            self._cells((places[:, None] + offsets).reshape(-1, 2))
+            for places, offsets in (
+                (free[found.clear], pixel),
+                (obstacles, spread),
+                (obstacles[~found.brief], spread),
+            )
+        )
+        votes[clear] += _CLEAR
+        votes[hit] += _BRIEF
+        votes[lasting] += _LASTING - _BRIEF
         seen[hit] = True
         self._driven.append(np.unique(self._cells(_between(path, self._cell / 2))))
 

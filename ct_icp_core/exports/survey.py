@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from ct_icp_core.config import Config
 from ct_icp_core.exports.ground import CELL, Ground, find_ground, flat_index
+from ct_icp_core.exports.traffic import PERIODS, find_traffic
 
 if TYPE_CHECKING:
     from ct_icp_core.slam.results import View
@@ -22,9 +23,7 @@ _STOP_SHORT_PIXELS = 1.5
 # The space between the ground and grid_max_height is cut into layers, and the submap's keyframes
 # into periods. Each voxel holds a bit per period.
 _LAYERS = 6
-_PERIODS = 16
 _LEAST_PERIOD = 3
-_BRIEF_PERIODS = 3
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,8 @@ class Survey:
     """Each row is a point in the submap's frame, and how far it lies below the sensor's level."""
 
     obstacles: np.ndarray
+    brief: np.ndarray
+    """Which rows of `obstacles` were seen for so short a time that they may have moved on."""
     free: np.ndarray
     """The middle of each pixel that a ray crossed."""
     clear: np.ndarray
@@ -65,7 +66,7 @@ def survey(view: "View", config: Config) -> Survey:
     pixels = flat_index(ends, shape)
     heights = ends[:, 2] - ground.levels.ravel()[pixels]
     layer = config.grid_max_height / _LAYERS
-    period = max(-(-len(starts) // _PERIODS), _LEAST_PERIOD)
+    period = max(-(-len(starts) // PERIODS), _LEAST_PERIOD)
     bits = (1 << (seen_from.astype(int) // period)).astype(np.uint16)
     cast = np.flatnonzero((heights > -2 * step) & (heights < 2 * config.grid_max_height))
     cast = cast[np.linspace(0, len(cast) - 1, min(len(cast), _MOST_RAYS)).astype(int)]
@@ -73,22 +74,25 @@ def survey(view: "View", config: Config) -> Survey:
 
     raised = heights > step + _THICKENING * ranges
     blocking = raised & (heights < config.grid_max_height)
+    brief = np.zeros(len(points), bool)
     if config.grid_drop_moving:
         hit = np.zeros(shape, np.uint16)
         upright = raised & (heights < 2 * config.grid_max_height)
         np.bitwise_or.at(hit.ravel(), pixels[upright], bits[upright])
         layers = np.minimum(heights[blocking] / layer, _LAYERS - 1).astype(int)
-        blocking[blocking] = ~_moved(pixels[blocking], layers, hit, crossed)
+        moved, brief[blocking] = find_traffic(pixels[blocking], layers, hit, crossed)
+        blocking[blocking] = ~moved
 
     free = crossed.any(axis=0)
     free.flat[pixels[np.abs(heights) < step]] = True
     free &= ~ground.drops
     clear = (crossed[: _LAYERS // 2] > 0).all(axis=0)
-    clear.flat[pixels[raised & (heights < config.grid_max_height)]] = False
+    clear.flat[pixels[blocking]] = False
     clear = ndimage.binary_erosion(clear, np.ones((3, 3), bool))
     middles = np.column_stack([np.argwhere(free) + 0.5, ground.levels[free]]) * scale + corner
     return Survey(
         obstacles=np.column_stack([points[blocking], ground.sensor_height - heights[blocking]]),
+        brief=brief[blocking],
         free=np.column_stack([middles, np.full(len(middles), ground.sensor_height)]),
         clear=clear[free] & config.grid_drop_moving,
         path=np.column_stack([view.sensors, np.zeros(len(starts))]),
@@ -114,16 +118,3 @@ def _trace(
         crossed[layers * levels.size + pixels] |= bits[:count]
         here += strides[:, :count]
     return crossed.reshape(-1, *ground.levels.shape)[1:-1]
-
-
-def _moved(
-    pixels: np.ndarray, layers: np.ndarray, hit: np.ndarray, crossed: np.ndarray
-) -> np.ndarray:
-    """Which points were seen briefly, in a place that rays crossed throughout at other times."""
-    around = pixels[:, None] + np.add.outer(np.array([-1, 0, 1]) * hit.shape[1], [-1, 0, 1]).ravel()
-    seen = np.bitwise_or.reduce(hit.ravel()[around], axis=1)
-    brief = np.unpackbits(seen.view(np.uint8)).reshape(-1, _PERIODS).sum(axis=1) <= _BRIEF_PERIODS
-    other_times = ~(seen | seen << 1 | seen >> 1)
-    voxels = crossed.reshape(_LAYERS, -1)
-    through = voxels[layers[:, None], around] | voxels[np.maximum(layers - 1, 0)[:, None], around]
-    return brief & (through & other_times[:, None]).all(axis=1)

@@ -18,6 +18,8 @@ HEIGHT = 1.2
 WALL_Y, EDGE_Y = 6.0, -7.0
 """A wall runs along the left. On the right the ground drops by 1.5 m."""
 CRATE, POST, GANTRY_X, WALKER_X = (20.0, 3.0), (24.0, -3.0), 16.0, 6.0
+RAIL = (WALKER_X + 0.45, -3.0)
+"""A thin post that the walker brushes past."""
 SHEDS = [(-6, -5), (2, 4.5), (11, -5.5), (29, 4.5), (35, -5), (44, 2)]
 
 
@@ -36,6 +38,7 @@ def site(walker_y):
     world.sheet(np.array([[(x, y, ground(x) + z) for y, z in section] for x in (-30, 10, 30, 70)]))
     world.box(*(on_ground(*CRATE) + np.array([(-0.5, -0.5, -0.5), (0.5, 0.5, 0.6)])))
     world.cylinder(on_ground(*POST, -0.1)[0], 0.08, 1.3)
+    world.cylinder(on_ground(*RAIL)[0], 0.03, 1.0)
     world.box(on_ground(GANTRY_X, -5, 2.5)[0], on_ground(GANTRY_X + 1, WALL_Y, 3)[0])
     for index, (x, y) in enumerate(SHEDS):
         world.box(*(on_ground(x, y) + np.array([(-1, -1, -1), (1, 1, 2 + 0.3 * index)])))

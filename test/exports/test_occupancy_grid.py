@@ -8,6 +8,7 @@ from export_site import (
     GANTRY_X,
     HEIGHT,
     POST,
+    RAIL,
     WALKER_X,
     WALL_Y,
     ServedMap,
@@ -82,8 +83,8 @@ def test_a_ramp_is_free_and_what_stands_on_it_is_not(served, mount):
 
 
 def test_a_sensor_on_its_side_needs_a_level_frame(served):
-    check_site(served((90, 0, 0), in_world=True))
-    levelled = served((90, 0, 0))
+    check_site(served((0, 90, 0), in_world=True))
+    levelled = served((0, 90, 0))
     assert "base_frame" in levelled.grid.warnings[0]
     area = (levelled.loaded.cells == 0).sum() * levelled.grid.resolution**2
     assert area > 45 * 11
@@ -106,9 +107,11 @@ def test_heights_choose_the_obstacles(served):
 
 
 def test_a_walker_is_left_out_unless_asked_for(served):
-    trail = span(WALKER_X, 0.5), np.arange(-5.5, 3.5, 0.05)
+    trail = span(WALKER_X, 0.3), np.arange(-5.5, 3.5, 0.05)
     kept = (served(grid_drop_moving=False)(*trail) == 100).sum()
-    assert kept > 1000 and (served()(*trail) == 100).sum() < 0.1 * kept
+    at = served()
+    assert kept > 500 and (at(*trail) == 100).sum() < 0.1 * kept
+    assert (at(span(RAIL[0], 0.1), span(RAIL[1], 0.1)) == 100).any()
 
 
 def test_fine_cells_leave_no_gap_in_a_wall_or_in_free_space(served):
