@@ -100,6 +100,7 @@ class CloudInput:
     ) -> None:
         self.topic = ""
         self.received = 0
+        self.publishers = 0
         self._node, self._health, self._depth, self._deliver = node, health, depth, deliver
         names = [topic] if topic.startswith(("/", "~")) else [topic, f"/{topic}"]
         self._wanted = [node.resolve_topic_name(name) for name in names] if topic else []
@@ -152,11 +153,16 @@ class CloudInput:
             )
 
     def _follow_publishers(self) -> None:
-        offered = {
-            publisher.qos_profile.reliability
-            for publisher in self._node.get_publishers_info_by_topic(self.topic)
-            if publisher.topic_type == CLOUD
-        }
+        ends = self._node.get_publishers_info_by_topic(self.topic)
+        publishers = [end for end in ends if end.topic_type == CLOUD]
+        offered = {publisher.qos_profile.reliability for publisher in publishers}
+        before, self.publishers = self.publishers, len(publishers)
+        if self.publishers > max(before, 1):  # Said once: all but one of them may be idle or dead.
+            self._health.warn(
+                "publishers",
+                f"{self.publishers} publishers share {self.topic}; "
+                "leave it to one sensor or replay",
+            )
         if not offered:
             raise InputError(f"{self.topic} has lost its publisher; check the driver")
         # A reliable subscription hears no best-effort publisher; the reverse loses large clouds.

@@ -70,11 +70,6 @@ def _listen(node: Node, topic: str, seconds: float, deliver: Callable[[bytes], N
         pass
 
     publishers = foreign_publishers(node, clouds.topic) if clouds.topic else []
-    if len(publishers) > 1:
-        findings.warn(
-            "publishers",
-            f"{len(publishers)} publishers share {clouds.topic}; leave it to one sensor or replay",
-        )
     return Heard(
         topic=clouds.topic,
         topics={

@@ -92,6 +92,7 @@ class OdometryNode(WorkingNode):
         return result.status.value if result else "waiting for clouds", {
             "topic": self._input.topic,
             "reliability": self._input.reliability,
+            "publishers": self._input.publishers,
             "dds_set_up": "ct_icp" if profile_was_applied() else "user",
             "run": self._run + 1,
             "scans_received": self._input.received,

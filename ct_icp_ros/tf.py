@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections import Counter
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
@@ -11,7 +12,7 @@ from rclpy.subscription import Subscription
 from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
 
-from ct_icp_ros.messages import LAST_SECOND, latched, make_stamp, to_matrix
+from ct_icp_ros.messages import LAST_SECOND, latched, make_stamp, to_matrix, to_seconds
 from ct_icp_ros.settings import frame_name
 
 try:
@@ -20,6 +21,10 @@ except ImportError:
     from ct_icp_ros.tf_buffer import Buffer, TransformException
 
 DEPTH = 100
+HISTORY_SECONDS = 10.0
+"""As tf2 keeps by default."""
+REWOUND_AFTER = 3
+"""This many transforms of a frame in a row, too old to keep, mean that the clock went back."""
 
 
 def transforms_in(message: bytes) -> list[TransformStamped]:
@@ -45,7 +50,9 @@ class TransformTree:
     def __init__(self) -> None:
         self._buffer = Buffer()
         self._parents: dict[str, str] = {}
-        self._lock = threading.Lock()
+        self._newest: dict[str, float] = {}
+        self._too_old: Counter[str] = Counter()
+        self._lock = threading.RLock()
 
     def listen(self, node: Node, *, static: bool) -> Subscription:
         topic, qos = ("/tf_static", latched(DEPTH)) if static else ("/tf", DEPTH)
@@ -61,8 +68,9 @@ class TransformTree:
             parent, child = _clean_names(transform)
             if parent and child and parent != child and _is_rigid(transform):
                 with self._lock:
-                    insert(transform, "ct_icp")
-                    self._parents[child] = parent
+                    if static or self._admit(child, to_seconds(transform.header.stamp)):
+                        insert(transform, "ct_icp")
+                        self._parents[child] = parent
 
     def lookup(self, target: str, source: str, time: float = 0.0) -> np.ndarray | None:
         """target_from_source at `time`, or the newest for zero. None if the tree cannot tell."""
@@ -92,6 +100,19 @@ class TransformTree:
         """After the clock went back. Static transforms stay."""
         with self._lock:
             self._buffer.clear()
+            self._newest.clear()
+            self._too_old.clear()
+
+    def _admit(self, child: str, time: float) -> bool:
+        """tf2 would refuse every transform after a rewind, with a line in the log for each."""
+        if time < self._newest.get(child, time) - HISTORY_SECONDS:
+            self._too_old[child] += 1
+            if self._too_old[child] < REWOUND_AFTER:
+                return False
+            self.forget_history()
+        del self._too_old[child]
+        self._newest[child] = max(self._newest.get(child, time), time)
+        return True
 
 
 def _is_rigid(message: TransformStamped) -> bool:

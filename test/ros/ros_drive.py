@@ -1,10 +1,12 @@
 """A recording as messages, beside what the offline run makes of it."""
 
+import struct
+
 import numpy as np
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
 
-from ct_icp_core import Odometry, Trajectory
+from ct_icp_core import Config, Odometry, Trajectory
 from ct_icp_core.geometry import inverse, rotation_angle
 from ct_icp_core.recordings import open_recording, replay_messages
 from ct_icp_ros.messages import to_matrix, to_seconds
@@ -24,8 +26,22 @@ class Drive:
             np.array([result.end for result in self.results]),
         )
 
+    @classmethod
+    def of(cls, simulation, folder, layout="velodyne"):
+        """With the `truth` at the end of each scan, from the first."""
+        simulation.write_bag(folder, layout)
+        drive = cls(folder / "bag", Config())
+        poses = simulation.truth.at(drive.offline.times)
+        drive.truth = Trajectory(drive.offline.times, inverse(poses[0]) @ poses)
+        return drive
+
     def cloud(self, index):
         return deserialize_message(self.clouds[index], PointCloud2)
+
+
+def stamped(cdr, seconds):
+    """The stamp follows the four bytes that name the encoding."""
+    return cdr[:4] + struct.pack("<iI", *divmod(round(seconds * 1e9), 10**9)) + cdr[12:]
 
 
 def pose_of(message):

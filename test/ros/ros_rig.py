@@ -71,6 +71,11 @@ class Process(subprocess.Popen):
     def child(self, name):
         return wait_for(lambda: [pid for line, pid in self.children().items() if name in line])[0]
 
+    def processor_seconds(self):
+        """Of all its threads so far. Unlike wall time, it hardly depends on the machine's load."""
+        fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
     def stop(self, number=signal.SIGINT):
         """Signals the whole group, as a terminal does."""
         os.killpg(self.pid, number)
@@ -134,11 +139,14 @@ class Rig:
         self._context.shutdown()
         self._lock.close()
 
-    def python(self, *arguments):
+    def run(self, *command):
         log = self.folder / f"process_{len(self._processes)}.log"
-        command = [sys.executable, *map(str, arguments)]
-        self._processes.append(Process(command, log, env=self.environment, cwd=self.folder))
+        words = list(map(str, command))
+        self._processes.append(Process(words, log, env=self.environment, cwd=self.folder))
         return self._processes[-1]
+
+    def python(self, *arguments):
+        return self.run(sys.executable, *arguments)
 
     def cli(self, *arguments):
         return self.python("-m", "ct_icp_core.cli", *arguments)
@@ -165,7 +173,10 @@ class Rig:
 
     def at_ten_hertz(self, publisher, clouds, ahead=None):
         """Then waits for every pose. `ahead` bounds the unanswered clouds, for lossy transports."""
-        self._publish(publisher, clouds, PERIOD, ahead or len(clouds))
+        self.at_rate(publisher, clouds, 1 / PERIOD, ahead)
+
+    def at_rate(self, publisher, clouds, hertz, ahead=None):
+        self._publish(publisher, clouds, 1 / hertz, ahead or len(clouds))
 
     def feed(self, publisher, clouds, ahead=4):
         """As fast as the poses come back."""

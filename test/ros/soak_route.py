@@ -1,11 +1,11 @@
 """The soak's input: a car that shuttles through a simulated city, and the faults mixed in."""
 
 import math
-import struct
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from ros_drive import stamped
 
 from ct_icp_core.recordings.messages import make_cloud, serialize_cloud, xyz_columns
 from ct_icp_core.simulation import Simulation, make_simulation
@@ -33,11 +33,6 @@ class Cloud:
     position: np.ndarray | None = None
     """The sensor's true one."""
     run: int = 1
-
-
-def stamped(cdr, seconds):
-    """The stamp follows the four bytes that name the encoding."""
-    return cdr[:4] + struct.pack("<iI", *divmod(round(seconds * 1e9), 10**9)) + cdr[12:]
 
 
 class Route:

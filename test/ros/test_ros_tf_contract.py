@@ -76,6 +76,16 @@ def test_history_is_bounded_and_can_be_forgotten(tree):
     np.testing.assert_allclose(tree.lookup("odom", "lidar", 3.0), B @ A, atol=1e-9)
 
 
+def test_one_stale_transform_is_ignored_and_several_are_a_rewind(tree, capfd):
+    put(tree, "odom", "base", A, 3.0)
+    put(tree, "odom", "base", D, NOW + 2)
+    np.testing.assert_allclose(tree.lookup("odom", "base", NOW), C, atol=1e-9)
+    for seconds in (3.0, 3.1, 3.2, 3.3):
+        put(tree, "odom", "base", B, seconds)
+    np.testing.assert_allclose(tree.lookup("odom", "lidar", 3.25), B @ A, atol=1e-9)
+    assert "TF_OLD_DATA" not in capfd.readouterr().err
+
+
 def test_invalid_transforms_are_ignored(tree):
     broken = [transform_message(make_header(0.0, "base"), "lidar", B) for _ in range(4)]
     broken[0].transform.translation.x = float("nan")
