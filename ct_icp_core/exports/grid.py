@@ -28,6 +28,7 @@ _MOST_TILT = radians(45.0)
 # A submap's votes on a cell: one clear view undoes two glimpses, and three undo a lasting obstacle.
 _CLEAR, _BRIEF, _LASTING = -2, 1, 5
 _LONGEST_STEP = 32
+_STOREY = 2.0
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,13 @@ def build_grid(
             "it; map with a level base_frame"
         )
 
-    path = transform_points(world_from_map, np.concatenate(paths))[:, :2]
+    positions = np.concatenate(paths)
+    if _passes_over_itself(positions @ level_rotation(up)):
+        warnings.append(
+            "the path passes over itself, so the occupancy grid shows several levels at once; "
+            "map each floor in a run of its own for Nav2"
+        )
+    path = transform_points(world_from_map, positions)[:, :2]
     reach = 1.5 * survey_range(max(voxels), config)
     low, high = path.min(axis=0) - reach, path.max(axis=0) + reach
     cell = config.grid_resolution or round(float(np.median(voxels)) / _CELLS_PER_VOXEL, 2)
@@ -158,6 +165,14 @@ class _Tally:
         height, width = self._seen.shape
         inside = (columns >= 0) & (columns < width) & (rows >= 0) & (rows < height)
         return (rows * width + columns)[inside]
+
+
+def _passes_over_itself(path: np.ndarray) -> bool:
+    """Whether a levelled path crosses some square metre at two heights, a storey apart."""
+    _, squares = np.unique(np.floor(path[:, :2]), axis=0, return_inverse=True)
+    lowest = np.full(len(path), np.inf)
+    np.minimum.at(lowest, squares.ravel(), path[:, 2])
+    return bool((path[:, 2] - lowest[squares.ravel()]).max() > _STOREY)
 
 
 def _offsets(count: int, side: float) -> np.ndarray:

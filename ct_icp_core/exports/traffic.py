@@ -1,4 +1,4 @@
-"""Tells the trails of passing things from obstacles, by when each place was hit and seen through."""
+"""Tells the trails of passing things from obstacles, by when a place was hit and seen through."""
 
 import numpy as np
 from scipy import ndimage

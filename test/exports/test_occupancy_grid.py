@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -125,6 +126,14 @@ def test_a_map_too_wide_for_its_cells_gets_larger_ones(served, monkeypatch):
     at = served()
     assert at.loaded.cells.size <= 40_000 and "too wide" in at.grid.warnings[0]
     assert ndimage.label(at.loaded.cells == 0)[1] >= 1 and at(20.0, 0.0) == 0
+
+
+def test_floors_above_each_other_get_a_warning():
+    view = next(mapped()[0].views())
+    lift = make_pose(np.eye(3), np.array([0.0, 0.0, 3.0]))
+    upstairs = replace(view, map_from_submap=lift @ view.map_from_submap)
+    (warning,) = build_grid(lambda: [view, upstairs], Config()).warnings
+    assert "each floor" in warning
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)

@@ -1,24 +1,26 @@
 import io
 import json
 import re
+from itertools import islice
 
 import numpy as np
 import pytest
-from export_site import drive, sweeps
+from export_site import ServedMap, drive, sweeps
 from PIL import Image
 
-from ct_icp_core import Config, Odometry, Slam, Trajectory
+from ct_icp_core import Config, Localizer, Odometry, RegisteredScan, Slam, Trajectory
 from ct_icp_core.evaluation import evaluate
 from ct_icp_core.evaluation.report import charts
 from ct_icp_core.evaluation.report.errors import compare
 from ct_icp_core.evaluation.report.overview import Overview
+from ct_icp_core.recordings import open_recording
 from ct_icp_core.recordings.history import History
 from ct_icp_core.recordings.outputs import save_run
 from ct_icp_core.recordings.statistics import RunStatistics
 from ct_icp_core.recordings.trajectory_files import TrajectoryFile, by_line
 from scripts.browser import chromium
 
-DECODE_IMAGES = """() => Promise.all([...document.querySelectorAll("img, image")].map(async (part) => {
+DECODE_IMAGES = """(parts) => Promise.all(parts.map(async (part) => {
     const image = new Image();
     image.src = part.getAttribute("src") ?? part.getAttribute("href");
     await image.decode();
@@ -48,7 +50,7 @@ def show(browser):
     def show(folder):
         opened.append((folder / "report.html").as_uri())
         page.goto(opened[-1])
-        assert all(page.evaluate(DECODE_IMAGES))
+        assert all(page.locator("img, image").evaluate_all(DECODE_IMAGES))
         assert not re.search(r"\b(nan|inf|None)\b", page.inner_text("body"))
         return page
 
@@ -133,6 +135,42 @@ def test_one_scan_between_two_that_are_skipped(show, tmp_path):
     assert page.inner_text("#verdict") == "Stopped early"
     assert page.locator(".strip b").all_inner_texts()[:2] == ["0", "2"]
     assert "closure was off" in page.inner_text("#loops")
+
+
+@pytest.mark.parametrize("found", [True, False])
+def test_localisation_draws_a_path_only_where_it_is_known(show, looped, tmp_path, found):
+    localizer, (origin, _) = Localizer(looped[2] / "map"), sweeps()[0]
+    localizer.may_search = found
+    if found:
+        localizer.hint(np.eye(4))
+    for time, (pose, points) in enumerate(sweeps()[: 12 if found else 2]):
+        end, covariance = np.linalg.inv(origin) @ pose, 1e-6 * np.eye(6)
+        localizer.add(RegisteredScan(end_time=time, end=end, points=points, covariance=covariance))
+    save_run(tmp_path, localizer, {})
+    page = show(tmp_path)
+    assert (page.inner_text("#verdict") != "Never localised") == found
+    for line in ("main", "odometry"):
+        assert bool(page.get_attribute(f"#map path.{line}", "d")) == found
+    assert page.locator("#map image").count() == 1 and not page.locator("#grid, #loops").count()
+
+
+def test_a_real_drive_is_drawn_and_its_lane_is_free(show, kitti_drive, tmp_path):
+    recording, slam = open_recording(kitti_drive, Config()), Slam(Config(close_loops=False))
+    odometry, statistics = Odometry(Config(threads=1)), RunStatistics()
+    for scan in islice(recording, 40):
+        result = odometry.register(scan.points, scan.times, scan.intensity)
+        statistics.record(result, 0.01)
+        slam.add(result)
+    truth = TrajectoryFile(recording.truth, timed=True)
+    save_run(tmp_path, slam, statistics.summary(), history=statistics.history, truth=truth)
+    page = show(tmp_path)
+    assert page.inner_text("#verdict") == "No warnings"
+    assert page.get_attribute("#errors path.main", "d").count("L") > 30
+    grid = ServedMap(tmp_path / "map.yaml")
+    lane = slam.trajectory().positions[:, None] + np.outer(np.arange(-0.9, 1, 0.2), (0, 1, 0))
+    assert (grid.at(lane.reshape(-1, 3)) == 0).mean() > 0.97
+    fence = np.array([[(x, y, 0) for y in np.arange(-9, -4, 0.1)] for x in range(40)])
+    assert (grid.at(fence.reshape(-1, 3)).reshape(40, -1) == 100).any(axis=1).all()
 
 
 @pytest.mark.parametrize("timed", [True, False])

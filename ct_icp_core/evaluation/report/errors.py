@@ -18,7 +18,7 @@ class Comparison:
     errors: np.ndarray
     """Those that the ATE is the mean of, at these `distances` along the true path."""
     true_positions: np.ndarray
-    """Fitted to the path, so in its frame. Empty if the truth's poses are not those of its scans."""
+    """Fitted to the path, so in its frame. Empty unless there is one for each scan."""
 
 
 def compare(

@@ -88,6 +88,8 @@ def _map(
     view = Overview(grid.up if grid else mean_up(slam.graph().poses[:, :3, 2]))
     points = slam.map_cloud(_MOST_POINTS).points
     true_positions = comparison.true_positions if comparison else np.empty((0, 3))
+    if not len(trajectory):  # The odometry's frame was never tied to this map's.
+        odometry = trajectory
     box = view.box(points, [odometry.positions, trajectory.positions, true_positions])
     gaps = np.diff(np.searchsorted(odometry.times, trajectory.times), prepend=0) > 1
     trouble = {}
