@@ -17,6 +17,7 @@ class CloudReader:
         deserialize_cloud(serialize_message(PointCloud2()))  # The first call is slow.
         self.facts: dict[str, str] = {}
         self.warnings: list[str] = []
+        self.notes: list[str] = []
         """The decoder's, each once, for summary.json."""
         self._node, self._health = node, health
         self._watch = StreamWatch(config)
@@ -35,6 +36,7 @@ class CloudReader:
             if note.warning:
                 self.warnings.append(note.text)
             else:
+                self.notes.append(note.text)
                 self._node.get_logger().info(note.text)
         return scan
 

@@ -52,9 +52,9 @@ class OdometryNode(WorkingNode):
         self._skipped_in_a_row = 0
         self._summary_interval = Interval(1.0)
         self.create_worker(self.settings.queue_size)
-        self._begin_run()
         depth = max(self.settings.queue_size, DEPTH)
         self._input = CloudInput(self, self.health, self.settings.topic, depth, self.enqueue)
+        self._begin_run()
         self.every(0.1, self._poll)
         self.offer("reset", self._reset)
 
@@ -200,6 +200,7 @@ class OdometryNode(WorkingNode):
 
     def _summary(self) -> dict[str, Any]:
         summary = self._statistics.summary()
+        summary.update(input=f"{self._input.topic}, live", notes=self._reader.notes)
         summary["scans_read"] += self._unreadable
         summary["scans_skipped"] += self._unreadable
         dropped = summary["scans_dropped"] = self.worker.dropped - self._dropped_earlier

@@ -111,6 +111,11 @@ def soak(rig, scans):
     feeder.finish()
     outcome = feeder.outcome
     outcome.new_metres, outcome.seconds = route.new_metres, time.monotonic() - started
+    outcome.processor_seconds = {
+        "odometry": nodes[0].processor_seconds(),
+        "SLAM": nodes[1].processor_seconds(),
+        "the feeder": time.process_time(),
+    }
     for node in nodes:
         node.terminate()
         outcome.statuses.append(node.wait(SAVE_SECONDS))
@@ -129,9 +134,11 @@ def print_table(outcome):
             f"| {phase} | {len(latencies):,} | {np.median(latencies):.1f}, "
             f"{np.percentile(latencies, 99):.1f} | {last.odometry:.0f} | {last.slam:.0f} |"
         )
+    spent = ", ".join(f"{name} {used:.0f} s" for name, used in outcome.processor_seconds.items())
     print(
         f"\n{outcome.seconds:.0f} s; {outcome.slam['submaps']} submaps and "
         f"{outcome.slam['loops']} loops. Memory is that at the end of each phase.\n"
+        f"Processor time: {spent}.\n"
     )
 
 

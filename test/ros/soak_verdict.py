@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-ODOMETRY_MEGABYTES = 5.0
-"""By which its memory may grow from early to late: 300 bytes a scan, in a soak of 30,000."""
+ODOMETRY_MEGABYTES = 3.0
+"""By which its memory may grow in a phase: 400 bytes a scan, in a soak of 30,000."""
+LOCAL_MAP_MEGABYTES = 20.0
+"""The first stretch need not fill the local map, whose memory stays at its highest level."""
 LATENCY_RATIO = 1.25
 SLAM_MEGABYTES = 10.0
 """For the allocator, and for queued scans."""
@@ -38,6 +40,7 @@ class Outcome:
     """Poses sent in the last run, and those in its file."""
     seconds: float = 0.0
     new_metres: float = 0.0
+    processor_seconds: dict = field(default_factory=dict)
     latencies: dict = field(default_factory=lambda: defaultdict(list))
     samples: dict = field(default_factory=lambda: defaultdict(list))
     odometry: dict = field(default_factory=dict)
@@ -63,12 +66,17 @@ class Outcome:
 
 def judge(outcome):
     """Whether each check is passed, and its figures."""
-    early, late = outcome.level("early", 1), outcome.level("late", -1)
-    yield (
-        late.odometry - early.odometry <= ODOMETRY_MEGABYTES,
-        f"odometry's memory: {early.odometry:.1f} MB early, {late.odometry:.1f} MB late "
-        f"(at most {ODOMETRY_MEGABYTES:g} MB more)",
-    )
+    for span, begin, end, allowed in (
+        ("early", ("early", 1), ("early", -1), ODOMETRY_MEGABYTES),
+        ("over new ground", ("early", -1), ("late", 0), LOCAL_MAP_MEGABYTES),
+        ("late", ("late", 0), ("late", -1), ODOMETRY_MEGABYTES),
+    ):
+        before, after = outcome.level(*begin).odometry, outcome.level(*end).odometry
+        yield (
+            after - before <= allowed,
+            f"odometry's memory, {span}: {before:.1f} to {after:.1f} MB "
+            f"(at most {allowed:g} more)",
+        )
     first, last = (1e3 * np.median(outcome.latencies[phase]) for phase in ("early", "late"))
     yield (
         last <= LATENCY_RATIO * first,

@@ -74,6 +74,8 @@ def test_play_feeds_live_and_ctrl_c_saves(rig, short_drive):
     trajectory = read_trajectory(rig.out / "trajectory.tum")
     assert len(trajectory) == 40
     assert_agrees(trajectory, short_drive.offline)
+    report = (rig.out / "report.html").read_text()
+    assert f"{short_drive.topic}, live" in report and "point times: " in report
 
 
 def test_live_replays_a_bag_in_its_own_namespace(rig, short_drive):
