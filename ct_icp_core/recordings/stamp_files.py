@@ -17,8 +17,7 @@ _DATE = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)[ Tt]+(\d\d:\d\d:\d\d(?:\.\d+)?)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _EPOCH = (5e8, 2.0**31)
 """Seconds: from 1985 to the end of ROS time."""
-HOUR = 3600.0
-_LONGEST_STEP = 25.0
+LONGEST_STEP = 25.0
 """Seconds. Scans that seem farther apart are counted in a finer unit."""
 
 
@@ -83,6 +82,7 @@ def likely_unit(values: np.ndarray) -> float:
     values = values[np.isfinite(values)]
     step = float(np.median(np.diff(values))) if len(values) > 1 else 0.0
     # A sensor's uptime in nanoseconds passes, for a while, for a date in milliseconds.
-    if (unit := len(values) and epoch_unit(float(np.median(values)))) and step * unit < HOUR:
+    unit = len(values) and epoch_unit(float(np.median(values)))
+    if unit and step * unit < LONGEST_STEP:
         return unit
-    return next((u for u in (1.0, 1e-3, 1e-6) if step * u < _LONGEST_STEP), 1e-9)
+    return next((u for u in (1.0, 1e-3, 1e-6) if step * u < LONGEST_STEP), 1e-9)

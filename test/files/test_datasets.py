@@ -134,6 +134,12 @@ def test_newer_college_from_its_clouds_or_its_bags(newer_college, tmp_path, leve
     np.testing.assert_allclose(recording.truth.poses, PATH, atol=1e-3)
 
 
+def test_a_header_may_order_newer_colleges_columns(newer_college, tmp_path):
+    rows = np.loadtxt(newer_college, delimiter=",")[:, [0, 1, 3, 2, 4, 8, 5, 6, 7]]
+    write_rows(newer_college, rows, delimiter=";", header="SEC;NSEC;Y;X;Z;QW;QX;QY;QZ", comments="")
+    np.testing.assert_allclose(open_recording(tmp_path, Config()).truth.poses, PATH, atol=1e-3)
+
+
 def hits(points):
     records = np.zeros(len(points), [("xyz", "<u2", 3), ("intensity", "u1"), ("laser", "u1")])
     records["xyz"] = np.round((points + 100.0) / 0.005)

@@ -33,7 +33,7 @@ def write_packet_bag(path, packets=PACKETS, storage="sqlite3"):
     return write_bag(path, [("/tf_static", transform(EPOCH, store)), *messages], storage)
 
 
-def assert_true_to_the_manual(recording, packets=len(PACKETS)):
+def assert_true_to_the_manual(recording, packets=3 * VLP16_TURN):
     scans = list(recording)
     assert sum(len(scan.points) for scan in scans) == packets * 384
     for scan in scans:
@@ -98,7 +98,7 @@ def test_an_hdl64_is_decoded_with_the_calibration_that_it_sends(tmp_path):
     seen = np.degrees(np.arcsin(points[:, 2] / np.linalg.norm(points, axis=1)))
     np.testing.assert_allclose(np.unique(seen.round(1)), elevations[::-1], atol=0.01)
 
-    with pytest.raises(InputError, match="cannot be decoded.*through the sensor's driver"):
+    with pytest.raises(InputError, match=r"cannot be decoded.*through the sensor's driver"):
         open_recording(write_capture(tmp_path / "a.pcap", {1: packets[:500]}), Config())
 
 

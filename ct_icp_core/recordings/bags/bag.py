@@ -71,8 +71,14 @@ class Bag:
             for entry in metadata["topics_with_message_count"]:
                 topic = Topic.of(entry["topic_metadata"]["name"], entry["topic_metadata"]["type"])
                 topics[topic] += max(0, index(entry["message_count"]))
-        except METADATA_ERRORS:
-            self._warn(f"{self.path} has no usable metadata.yaml; its files are read in name order")
+        except METADATA_ERRORS as error:
+            known = isinstance(error, InputError)
+            cause = str(error).rpartition("; ")[0] if known else "it lacks what rosbag2 writes"
+            cause = cause.replace(str(self.path / "metadata.yaml"), "the file")
+            self._warn(
+                f"{self.path} has no usable metadata.yaml ({cause}); "
+                "its files are read in name order"
+            )
             return None
         self._parts = [part for part in listed if part.is_file()] or self._parts
         if missing := [part.name for part in listed if not part.is_file()]:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ct_icp_core.recordings.stamp_files import HOUR, epoch_unit, likely_unit
+from ct_icp_core.recordings.stamp_files import LONGEST_STEP, epoch_unit, likely_unit
 
 SUFFIXES = (".pcd", ".ply", ".cdr", ".bin")
 """By preference, where a scan is there in several formats."""
@@ -69,7 +69,9 @@ def stamps_in_names(files: Sequence[Path]) -> np.ndarray | None:
 def _could_be_scans(stamps: np.ndarray) -> bool:
     """After the time at which a recording began, a number counts frames and is no fraction."""
     steps = np.diff(np.sort(stamps))
-    return not len(steps) or (steps.min() > 0.0 and _SHORTEST_STEP < np.median(steps) < HOUR)
+    return not len(steps) or (
+        steps.min() > 0.0 and _SHORTEST_STEP < np.median(steps) < LONGEST_STEP
+    )
 
 
 def _epoch_times(stems: list[str]) -> np.ndarray | None:

@@ -8,15 +8,15 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ct_icp_core.config import Config
-from ct_icp_core.errors import InputError
 from ct_icp_core.geometry import make_pose
 from ct_icp_core.recordings.bags.bag import Bag, is_bag
 from ct_icp_core.recordings.bags.recording import BagRecording
 from ct_icp_core.recordings.clouds.files import read_columns
 from ct_icp_core.recordings.clouds.names import series_in
-from ct_icp_core.recordings.datasets.truth import Dataset, TimesAndPoses, read_rows
+from ct_icp_core.recordings.datasets.truth import Dataset, TimesAndPoses
 from ct_icp_core.recordings.file_series import FileSeries
 from ct_icp_core.recordings.messages import Columns
+from ct_icp_core.recordings.tables import read_table
 from ct_icp_core.trajectory import Trajectory
 
 BASE_FROM_SENSOR = make_pose(
@@ -25,6 +25,7 @@ BASE_FROM_SENSOR = make_pose(
 _BEAMS, _FIRINGS, _PERIOD = 64, 1024, 0.1
 _SCANS = "cloud_[0-9]*_[0-9]*.pcd"
 _TOPIC = "/os1_cloud_node/points"
+_COLUMNS = ["sec", "nsec", "x", "y", "z", "qx", "qy", "qz", "qw"]
 _TRUTH = "ground_truth/registered_poses.csv"
 
 
@@ -80,11 +81,18 @@ class NewerCollegeRecording(FileSeries, Dataset):
         return columns
 
 
+def _named_columns(header: list[str]) -> list[int]:
+    return [header.index(name) for name in _COLUMNS] if set(_COLUMNS) <= set(header) else []
+
+
 def _read_truth(file: Path) -> TimesAndPoses | None:
     if not file.is_file():
         return None
-    rows = read_rows(file, {9: "sec nsec x y z qx qy qz qw"})
-    if not (abs(np.linalg.norm(rows[:, 5:], axis=1) - 1.0) < 0.02).all():
-        raise InputError(f"{file} holds a quaternion that is not of unit length; restore the file")
+    table = read_table(file, {len(_COLUMNS): " ".join(_COLUMNS)}, _named_columns)
+    rows = table.rows
+    table.refuse(
+        ~(abs(np.linalg.norm(rows[:, 5:], axis=1) - 1.0) < 0.02),
+        f"the quaternion is not of unit length; the columns must be {' '.join(_COLUMNS)}",
+    )
     poses = make_pose(Rotation.from_quat(rows[:, 5:]).as_matrix(), rows[:, 2:5])
     return rows[:, 0] + rows[:, 1] * 1e-9, poses @ BASE_FROM_SENSOR

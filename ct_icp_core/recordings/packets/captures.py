@@ -11,7 +11,7 @@ from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
 from ct_icp_core.recordings.cloud_recording import CloudReader, CloudRecording, choose_source
 from ct_icp_core.recordings.packets import ouster, velodyne
-from ct_icp_core.recordings.packets.extras import first_line, load_extra
+from ct_icp_core.recordings.packets.extras import load_extra, one_line
 from ct_icp_core.recordings.packets.framing import MAGICS, ends_whole
 
 _SAMPLE_BYTES = 2**23
@@ -105,7 +105,7 @@ class OusterCapture(_Capture):
             )
         except Exception as error:  # The library raises whatever its C++ does.
             raise InputError(
-                f"cannot read {self._path} as an Ouster's capture ({first_line(error)}); "
+                f"cannot read {self._path} as an Ouster's capture ({one_line(error)}); "
                 "check the file and its metadata"
             ) from None
         try:

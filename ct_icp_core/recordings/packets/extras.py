@@ -11,10 +11,10 @@ def load_extra(module: str, extra: str) -> Any:
         return import_module(module)
     except ImportError as error:
         raise InputError(
-            f"raw {extra.title()} packets need the extra [{extra}] ({first_line(error)}); run "
+            f"raw {extra.title()} packets need the extra [{extra}] ({one_line(error)}); run "
             f"pip install 'ct_icp_ros[{extra}]', or make extras"
         ) from None
 
 
-def first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0][:200]
+def one_line(error: Exception) -> str:
+    return " ".join(str(error).split())[:200]

@@ -11,7 +11,7 @@ from ct_icp_core.errors import InputError
 from ct_icp_core.limits import MAX_SETTINGS_BYTES, check_cloud_size
 from ct_icp_core.recordings.cloud_recording import CloudReader
 from ct_icp_core.recordings.messages import make_cloud, xyz_columns
-from ct_icp_core.recordings.packets.extras import first_line, load_extra
+from ct_icp_core.recordings.packets.extras import load_extra, one_line
 from ct_icp_core.text_files import read_text
 
 TIMES = "those of their columns, on the sensor's clock"
@@ -57,7 +57,7 @@ class OusterSensor:
             sdk.FrameBatcher(self.info)
         except Exception as error:  # The library raises whatever its C++ does.
             raise InputError(
-                f"{origin} is no usable Ouster metadata ({first_line(error)}); "
+                f"{origin} is no usable Ouster metadata ({one_line(error)}); "
                 "restore the file that was saved with the recording"
             ) from None
         self.packet_size = self._format.lidar_packet_size

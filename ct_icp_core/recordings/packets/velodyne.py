@@ -11,7 +11,7 @@ import yaml
 from ct_icp_core.errors import InputError
 from ct_icp_core.limits import check_cloud_size
 from ct_icp_core.recordings.messages import make_cloud
-from ct_icp_core.recordings.packets.extras import first_line, load_extra
+from ct_icp_core.recordings.packets.extras import load_extra, one_line
 
 PACKET_SIZE = 1206
 TIMES = "those of their firings"
@@ -86,7 +86,7 @@ class VelodyneSensor:
             self._decode([Packet(0.0, first[kinds.index(usual)])])
         except (RuntimeError, ValueError, LookupError) as error:
             raise InputError(
-                f"these Velodyne packets cannot be decoded ({first_line(error)}); play them "
+                f"these Velodyne packets cannot be decoded ({one_line(error)}); play them "
                 "through the sensor's driver and record its PointCloud2 topic"
             ) from None
         self.note = f"sensor: Velodyne {self._decoder.model_id.name}"
@@ -98,7 +98,7 @@ class VelodyneSensor:
         try:
             received, sensor, points = self._decode(packets)
         except (RuntimeError, ValueError) as error:
-            raise InputError(f"a packet is damaged: {first_line(error)}") from None
+            raise InputError(f"a packet is damaged: {one_line(error)}") from None
         columns = {name: points[name] for name in ("x", "y", "z", "intensity", "time", "ring")}
         return make_cloud(columns, clock.stamp(received, sensor), frame_id)
 
@@ -107,7 +107,7 @@ class VelodyneSensor:
         micros = np.array([int.from_bytes(p.data[-6:-2], "little") for p in packets])
         middle = np.sort(micros)[len(micros) // 2] * 1e-6
         times = middle + (micros * 1e-6 - middle + _HOUR / 2) % _HOUR - _HOUR / 2
-        sound = np.flatnonzero(abs(times - middle) < 1.0)
+        sound = np.flatnonzero(abs(times - middle) < 1.0).tolist()
         # The library picks each packet's hour by the time that it is given. Given the recorder's,
         # it would split a scan by an hour when the two clocks are half an hour apart.
         vector = self._library.PacketVector()
