@@ -13,6 +13,7 @@ from ct_icp_core.recordings.messages import deserialize_cloud
 
 Listener = Callable[[Callable[[bytes], None]], Heard]
 """Hands each serialised cloud to its argument for a while."""
+_OWN_TOPIC = "/registered_scans"
 
 
 def inspect_live(listen: Listener, config: Config) -> Report:
@@ -39,6 +40,8 @@ def inspect_live(listen: Listener, config: Config) -> Report:
         pace = f", arriving at {(watch.clouds - 1) / (last - first):.1f} Hz" if last > first else ""
         facts = {"clouds": f"{watch.clouds:,}{pace}", **watch.facts()}
         facts.update(tree_facts(watch.frame, heard.parents), QoS="; ".join(heard.qos) or "unknown")
+        if any(name.endswith(_OWN_TOPIC) for name in heard.topics):
+            facts.pop("for the nodes", None)  # They run already, and part of the tree is theirs.
         stream = StreamReport(heard.topic, watch.clouds, watch.scans, facts, watch.findings())
         report.streams.append(stream)
     return report

@@ -160,7 +160,7 @@ def _layout_facts(cloud: Any) -> dict[str, str]:
     order = ", big-endian" if cloud.is_bigendian else ""
     return {
         "layout": f"{cloud.height} x {cloud.width} points of {cloud.point_step} bytes, "
-        f"{len(cloud.data) / 1e6:.1f} MB{order}",
+        f"{len(cloud.data) / 1e6:.2f} MB{order}",
         "fields": ", ".join(fields) or "none",
         "intensity": "none" if brightness is None else f"field '{printable(brightness.name)}'",
     }

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from array import array
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -37,31 +37,48 @@ class Table:
             raise InputError(f"{self.path}, line {self.lines[int(wrong.argmax())]}: {problem}")
 
 
-def read_table(path: Path, formats: Mapping[int, str]) -> Table:
-    """Read rows of one of the widths in `formats`, past comments, titles and a header."""
+def read_table(
+    path: Path, formats: Mapping[int, str], pick: Callable[[list[str]], list[int]] = lambda _: []
+) -> Table:
+    """Read rows of one of the widths in `formats`, past comments, titles and a header.
+
+    From a header's names, `pick` may choose the columns to read. The others may hold anything.
+    """
     expected = " or ".join(f"{width} ({meaning})" for width, meaning in formats.items())
     values = array("d")
     lines: list[int] = []
     header: list[str] = []
+    picked: list[int] = []
     width = 0
     for number, line in _lines(path):
         cells, comment = _split(line)
-        if not cells or (not width and not _is_data(cells)):
-            if not width and len(names := cells or _cells(comment)) in formats:
-                header = [name.lower() for name in names]
-            continue
-        values.extend(_numbers(cells, path, number))
-        if len(cells) not in ([width] if width else formats):
-            raise InputError(
-                f"{path}, line {number}: {len(cells)} numbers where "
-                f"{width or expected} are needed; correct or remove the line"
-            )
-        width = len(cells)
-        lines.append(number)
+        if not width and not _is_data(cells):
+            names = [name.lower() for name in cells or _cells(comment)]
+            if len(names) in formats or pick(names):
+                header, picked = names, pick(names)
+        elif cells:
+            if not width and len(cells) != len(header):
+                header, picked = [], []
+            if picked and len(cells) == len(header):
+                cells = [cells[index] for index in picked]
+            elif picked:
+                raise _wrong_width(path, number, len(cells), len(header))
+            values.extend(_numbers(cells, path, number))
+            if len(cells) not in ([width] if width else formats):
+                raise _wrong_width(path, number, len(cells), width or expected)
+            width = len(cells)
+            lines.append(number)
     if not width:
         raise InputError(f"{path} holds no rows of numbers; each line needs {expected}")
     rows = np.frombuffer(values).reshape(-1, width)
-    return Table(path, rows, lines, header if len(header) == width else [])
+    return Table(path, rows, lines, [header[index] for index in picked] or header)
+
+
+def _wrong_width(path: Path, line: int, found: int, needed: int | str) -> InputError:
+    return InputError(
+        f"{path}, line {line}: {found} numbers where {needed} are needed; "
+        "correct or remove the line"
+    )
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:

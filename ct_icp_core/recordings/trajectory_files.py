@@ -28,7 +28,7 @@ def read_trajectory(path: Path | str) -> Trajectory:
 
 
 def read_trajectory_file(path: Path | str) -> TrajectoryFile:
-    table = read_table(Path(path), _FORMATS)
+    table = read_table(Path(path), _FORMATS, _named_columns)
     if table.rows.shape[1] == len(_TUM_COLUMNS):
         return TrajectoryFile(_from_tum(table), timed=True)
     _check_positions(table, table.rows[:, 3::4])
@@ -85,7 +85,8 @@ def _check_positions(table: Table, positions: np.ndarray) -> None:
 
 
 def _from_tum(table: Table) -> Trajectory:
-    rows = table.rows[:, _column_order(table.header)]
+    w_first = bool(table.header) and table.header[4].endswith("w")
+    rows = table.rows[:, [0, 1, 2, 3, 5, 6, 7, 4]] if w_first else table.rows
     _check_positions(table, rows[:, 1:4])
     table.refuse(
         abs(np.linalg.norm(rows[:, 4:], axis=1) - 1.0) > _UNIT_TOLERANCE,
@@ -103,11 +104,11 @@ def _from_tum(table: Table) -> Trajectory:
     return Trajectory(times, make_pose(rotations, rows[first, 1:4]))
 
 
-def _column_order(header: list[str]) -> list[int]:
-    """TUM's order, unless a header names the same columns in another, such as qw first."""
+def _named_columns(header: list[str]) -> list[int]:
+    """Where TUM's columns are, if a header names each of them once."""
     names = [name.replace("_", "").replace(".", "") for name in header]
     names = ["time" if name in ("t", "timestamp", "stamp", "ts") else name for name in names]
     names = [name[1] if name in ("tx", "ty", "tz", "px", "py", "pz") else name for name in names]
-    if sorted(names) == sorted(_TUM_COLUMNS):
+    if all(names.count(column) == 1 for column in _TUM_COLUMNS):
         return [names.index(column) for column in _TUM_COLUMNS]
-    return [0, 1, 2, 3, 5, 6, 7, 4] if names and names[4].endswith("w") else list(range(8))
+    return []

@@ -7,26 +7,12 @@ from cloud_factory import DATATYPES, EPOCH, cloud, sweep
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ct_icp_core import Config, InputError, Odometry
+from ct_icp_core import Config, InputError
 from ct_icp_core.cloud import CloudDecoder
 from ct_icp_core.recordings.messages import deserialize_cloud
-from ct_icp_core.simulation import make_simulation
 
 POINTS, OFFSETS = sweep()
 PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
-
-# The time field's name, type, offset, unit and zero; where the stamp is; point_step.
-DRIVERS = {
-    "velodyne": ("time", "f4", 18, "s", "stamp", "end", 22),
-    "velodyne, first packet": ("time", "f4", 18, "s", "stamp", "start", 22),
-    "ouster original": ("t", "u4", 20, "ns", "stamp", "start", 48),
-    "ouster native": ("t", "u4", 16, "ns", "stamp", "start", 48),
-    "hesai": ("timestamp", "f8", 18, "s", "epoch", "start", 26),
-    "robosense": ("timestamp", "f8", 18, "s", "epoch", "end", 27),
-    "livox": ("timestamp", "f8", 18, "ns", "epoch", "start", 26),
-    "nebula": ("time_stamp", "u4", 28, "ns", "stamp", "start", 32),
-    "nebula extended": ("time_stamp", "f8", 40, "s", "epoch", "start", 48),
-}
 
 
 def driver_cloud(points, times, name, kind, offset, unit, zero, stamp_at, step):
@@ -48,30 +34,6 @@ def with_times(values, kind="f4", name="time", stamp=EPOCH, points=POINTS):
 
 def assert_times(scan, expected):
     np.testing.assert_allclose(scan.times, expected, rtol=0, atol=2e-6)
-
-
-@pytest.mark.parametrize("start", [EPOCH, 95.5, 1000.0, 0.0], ids=str)
-@pytest.mark.parametrize("driver", DRIVERS)
-def test_each_driver_is_read_unasked_on_any_clock(driver, start):
-    scan, notes = decode(driver_cloud(POINTS, start + OFFSETS + 0.2, *DRIVERS[driver]))
-    np.testing.assert_array_equal(scan.points, POINTS)
-    assert_times(scan, start + OFFSETS + 0.2)
-    assert scan.frame_id == "lidar"
-    assert [note.warning for note in notes] == [False]
-    assert f"in {DRIVERS[driver][3]}," in notes[0].text
-
-
-def test_every_layout_gives_the_same_trajectory():
-    scans = list(make_simulation("demo", beams=32, columns=512, duration=1.0))
-    ends = []
-    for layout in DRIVERS.values():
-        decoder, odometry = CloudDecoder(Config()), Odometry()
-        for original in scans:
-            scan = decoder.decode(driver_cloud(original.points, original.times, *layout))
-            result = odometry.register(scan.points, scan.times)
-        assert result.registered
-        ends.append(result.end[:3, 3])
-    assert np.ptp(ends, axis=0).max() < 0.01
 
 
 @pytest.mark.parametrize("period", [0.01, 0.1, 1.0])

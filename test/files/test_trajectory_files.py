@@ -20,6 +20,10 @@ PATH = Trajectory(
     make_pose(Rotation.random(5, 1).as_matrix(), np.arange(15).reshape(5, 3) * 12345.678),
 )
 CLEAN = format_tum(PATH)
+DEBRIS = st.one_of(
+    st.binary(max_size=3),
+    st.sampled_from([b"\n", b" ", b",", b"#", b"-", b"e300 ", b"e18 ", b" nan ", b"\nx y z\n"]),
+)
 
 
 def assert_same(trajectory):
@@ -44,8 +48,8 @@ def test_kitti_starts_at_the_identity_and_evo_reads_it(tmp_path):
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=200)
 @given(
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]),
-    newline=st.sampled_from(["\n", "\r\n", "\r", "  # é, 1\n", "\n\n"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"]),
+    newline=st.sampled_from(["\n", "\r\n", "\r", "\r\r\n", "  # é, 1\n", "\n\n"]),
     marks=st.sampled_from([" .", "\t.", ",.", ", .", ";.", "   .", ";,", "\t,", " ,"]),
     top=st.sampled_from(["", "# run 1\n", "Drive of 2025\n\n", "timestamp tx ty tz qx qy qz qw\n"]),
 )
@@ -70,6 +74,41 @@ def test_a_header_may_order_the_columns(tmp_path, header, order):
     assert_same(read_trajectory(tmp_path / "a.csv"))
 
 
+@pytest.mark.parametrize("extra", [["checked"], ["1", "2", "3", "4"]])
+def test_named_columns_are_found_among_others(tmp_path, extra):
+    names = ",".join(f"note{index}" for index in range(len(extra)))
+    rows = [",".join([*extra, *line.split()]) for line in CLEAN.splitlines()]
+    (tmp_path / "a.csv").write_text("\n".join([f"{names},t,x,y,z,qx,qy,qz,qw", *rows]))
+    assert_same(read_trajectory(tmp_path / "a.csv"))
+
+
+def test_a_comment_that_names_the_columns_is_not_taken_for_more_of_them(tmp_path):
+    (tmp_path / "a.tum").write_text("# columns: time x y z qx qy qz qw\n" + CLEAN)
+    assert_same(read_trajectory(tmp_path / "a.tum"))
+
+
+@pytest.mark.filterwarnings("error")
+@settings(derandomize=True, deadline=None, database=None, max_examples=200)
+@given(
+    kitti=st.booleans(),
+    edits=st.lists(st.tuples(st.integers(0, 500), st.integers(0, 20), DEBRIS), max_size=3),
+)
+def test_a_damaged_file_gives_rigid_poses_or_a_refusal(tmp_path_factory, kitti, edits):
+    file = tmp_path_factory.getbasetemp() / "damaged.txt"
+    (write_kitti(file, PATH.poses) if kitti else write_tum(file, PATH))
+    data = bytearray(file.read_bytes())
+    for start, length, debris in edits:
+        data[start : start + length] = debris
+    file.write_bytes(data)
+    try:
+        found = read_trajectory(file)
+    except InputError as error:
+        assert str(error).startswith(str(file)) and "\n" not in str(error)
+    else:
+        assert (np.diff(found.times) > 0).all() and np.isfinite(found.poses).all()
+        np.testing.assert_allclose(np.linalg.det(found.poses), 1.0)
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -81,6 +120,9 @@ def test_a_header_may_order_the_columns(tmp_path, header, order):
         (CLEAN + "#REF!,0,0,0,0,0,0,1", "line 6: '#REF!' is not a finite number"),
         (CLEAN + "1 0 0 0 0 0 0 1", "line 6: time goes back"),
         ("1.76E+09 0 0 0 0 0 0 1\n" * 5, "line 2: many lines repeat a time"),
+        ("1 1e300 0 0 0 0 0 1", "line 1: '1e300' is too large"),
+        ("1 2e9 0 0 0 0 0 1", "line 1: the position is past the limit of 1,000,000 km"),
+        ("t x y z qx qy qz qw v\n1 0 0 0 0 0 0 1 5\n2 0 0 0 0 0 1 5", "line 3: 8 numbers where 9"),
         ("1 0 0 0 0 0 0 0", "line 1: the quaternion"),
         ("1 2 3 4 5 6 7 8 9 10 11 12", "line 1: this is not a rigid"),
     ],
