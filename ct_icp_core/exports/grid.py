@@ -28,7 +28,7 @@ _MOST_TILT = radians(45.0)
 # A submap's votes on a cell: one clear view undoes two glimpses, and three undo a lasting obstacle.
 _CLEAR, _BRIEF, _LASTING = -2, 1, 5
 _LONGEST_STEP = 32
-_STOREY = 2.0
+_STOREY = 2.2
 
 
 @dataclass(frozen=True)
@@ -69,12 +69,13 @@ def build_grid(
         )
 
     positions = np.concatenate(paths)
-    if _passes_over_itself(positions @ level_rotation(up)):
-        warnings.append(
-            "the path passes over itself, so the occupancy grid shows several levels at once; "
-            "map each floor in a run of its own for Nav2"
-        )
     path = transform_points(world_from_map, positions)[:, :2]
+    if (gaps := _heights_over_itself(positions @ level_rotation(up))).max() > _STOREY:
+        x, y = path[gaps.argmax()]
+        warnings.append(
+            f"the path passes {gaps.max():.1f} m over itself near x {x:.0f}, y {y:.0f}, where the "
+            "occupancy grid mixes both levels; for Nav2, map each floor in a run of its own"
+        )
     reach = 1.5 * survey_range(max(voxels), config)
     low, high = path.min(axis=0) - reach, path.max(axis=0) + reach
     cell = config.grid_resolution or round(float(np.median(voxels)) / _CELLS_PER_VOXEL, 2)
@@ -167,12 +168,12 @@ class _Tally:
         return (rows * width + columns)[inside]
 
 
-def _passes_over_itself(path: np.ndarray) -> bool:
-    """Whether a levelled path crosses some square metre at two heights, a storey apart."""
-    _, squares = np.unique(np.floor(path[:, :2]), axis=0, return_inverse=True)
+def _heights_over_itself(path: np.ndarray) -> np.ndarray:
+    """How far each place of a levelled path lies above the lowest one in its square."""
+    _, squares = np.unique(path[:, :2] // _STOREY, axis=0, return_inverse=True)
     lowest = np.full(len(path), np.inf)
     np.minimum.at(lowest, squares.ravel(), path[:, 2])
-    return bool((path[:, 2] - lowest[squares.ravel()]).max() > _STOREY)
+    return path[:, 2] - lowest[squares.ravel()]
 
 
 def _offsets(count: int, side: float) -> np.ndarray:

@@ -22,6 +22,7 @@ class Sample(NamedTuple):
     degenerate: int
     retried: int
     missed: int
+    lost: int
 
 
 class History:

@@ -112,6 +112,11 @@ def _document(slam: "Mapper", summary: Mapping[str, Any], warnings: list[str]) -
         "closure_s_max": round(float(np.max(closure)), 4),
     }
     document = {**figures, **own, **summary, **figures}  # First in the file, and not overridden.
+    frame = slam.world_from_map
+    document["world_from_map"] = [
+        *frame[:3, 3].tolist(),
+        *Rotation.from_matrix(frame[:3, :3]).as_quat().tolist(),
+    ]
     document["warnings"] = [*summary.get("warnings", []), *own["warnings"], *warnings]
     return document
 

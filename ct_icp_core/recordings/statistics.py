@@ -10,7 +10,7 @@ from ct_icp_core.recordings.history import History, Sample
 _BIN_RATIO = 1.01
 _MAX_REASONS = 8
 _MAX_UNTAKEN = 256
-_KINDS = ("registered", "skipped", "poor", "degenerate", "retried", "missed")
+_KINDS = ("registered", "skipped", "poor", "degenerate", "retried", "missed", "lost")
 
 
 class RunStatistics:
@@ -40,6 +40,7 @@ class RunStatistics:
             degenerate=int(result.degenerate),
             retried=int(result.attempts > 1),
             missed=int(result.missed_scans),
+            lost=int(result.registered and getattr(result, "lost", False)),
         )
         self.history.extend([sample])
         self._untaken.append(sample)

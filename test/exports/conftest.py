@@ -15,8 +15,8 @@ def looped(tmp_path_factory):
     slam, truth, _ = drive(drift=0.004)
     history = History()
     history.extend(
-        Sample(time, 8 + index % 5, 8 + index % 5, 0.9, 1, 0, index == 30, 60 <= index < 90, 0, 0)
-        for index, time in enumerate(truth.times)
+        Sample(time, 8 + n % 5, 8 + n % 5, 0.9, 1, 0, n == 30, 60 <= n < 90, 0, 0, 0)
+        for n, time in enumerate(truth.times)
     )
     summary = {
         "score": asdict(evaluate(slam.trajectory(), truth)),

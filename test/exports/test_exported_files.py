@@ -7,14 +7,15 @@ from dataclasses import replace
 import numpy as np
 import open3d
 import pytest
-from export_site import ServedMap, drive
+from export_site import WALL_Y, ServedMap, drive
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
 
 from ct_icp_core import InputError, Slam
 from ct_icp_core.exports import clouds
 from ct_icp_core.exports.grid import build_grid, write_grid
-from ct_icp_core.geometry import inverse, transform_points
+from ct_icp_core.geometry import inverse, transform_points, yaw_pose
 from ct_icp_core.recordings.history import History, Sample
 from ct_icp_core.recordings.outputs import save_run
 from ct_icp_core.slam.solver import g2o
@@ -86,6 +87,17 @@ def test_a_run_without_loops_needs_no_solver_and_has_a_chain_for_a_graph(tmp_pat
     assert len(optimizer.edges()) == len(optimizer.vertices()) - 1 > 1
 
 
+def test_the_summary_says_how_to_lay_the_cloud_over_the_grid(tmp_path):
+    mount = yaw_pose(2.0, np.array([1.0, 0.5, 0.0]))
+    slam, _, map_from_world = drive(5, mount, close_loops=False)
+    slam.world_from_origin = inverse(map_from_world)
+    frame = save_run(tmp_path, slam, {})["world_from_map"]
+    points = open3d.io.read_point_cloud(str(tmp_path / "map.pcd")).points
+    points = Rotation.from_quat(frame[3:]).apply(np.array(points)) + frame[:3]
+    wall = points[(np.abs(points - (-3, WALL_Y, 1)) < (2, 0.1, 0.5)).all(axis=1)]
+    assert len(wall) > 50 and (ServedMap(tmp_path / "map.yaml").at(wall) == 100).mean() > 0.9
+
+
 def test_the_image_and_its_yaml_change_together(tmp_path, monkeypatch):
     slam = drive(3, close_loops=False)[0]
     grid = build_grid(slam.views, slam.config)
@@ -131,4 +143,4 @@ def test_history_is_bounded_and_loses_no_count_and_no_peak(scans, seed):
     starts = np.arange(0, scans, history.scans_per_row)
     assert history.scans == scans and len(starts) <= 1024
     np.testing.assert_array_equal(history["slowest_ms"], np.maximum.reduceat(samples[:, 1], starts))
-    np.testing.assert_array_equal(history["missed"], np.add.reduceat(samples[:, -1], starts))
+    np.testing.assert_array_equal(history["lost"], np.add.reduceat(samples[:, -1], starts))

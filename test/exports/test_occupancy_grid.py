@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -133,7 +134,7 @@ def test_floors_above_each_other_get_a_warning():
     lift = make_pose(np.eye(3), np.array([0.0, 0.0, 3.0]))
     upstairs = replace(view, map_from_submap=lift @ view.map_from_submap)
     (warning,) = build_grid(lambda: [view, upstairs], Config()).warnings
-    assert "each floor" in warning
+    assert re.search(r"passes 3\.\d m over itself.*each floor", warning)
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)

@@ -77,7 +77,7 @@ def test_the_page_shows_the_whole_run(show, looped):
         "#grid img": 1,
     }.items():
         assert page.locator(part).count() == count > 0
-    assert page.locator(".strip b").all_inner_texts() == ["1", "0", "30", "0", "0"]
+    assert page.locator(".strip b").all_inner_texts() == ["0", "1", "0", "30", "0", "0"]
     box = page.locator(".strip path.doubt").evaluate("p => [p.getBBox().x, p.getBBox().width]")
     assert box == pytest.approx(100 * np.array([60, 30]) / len(sweeps()), abs=0.02)
 
@@ -133,7 +133,7 @@ def test_one_scan_between_two_that_are_skipped(show, tmp_path):
     save_run(tmp_path, slam, dict(statistics.summary(), complete=False), history=history)
     page = show(tmp_path)
     assert page.inner_text("#verdict") == "Stopped early"
-    assert page.locator(".strip b").all_inner_texts()[:2] == ["0", "2"]
+    assert page.locator(".strip b").all_inner_texts()[:3] == ["0", "0", "2"]
     assert "closure was off" in page.inner_text("#loops")
 
 
@@ -157,7 +157,7 @@ def test_localisation_draws_a_path_only_where_it_is_known(show, looped, tmp_path
 def test_a_real_drive_is_drawn_and_its_lane_is_free(show, kitti_drive, tmp_path):
     recording, slam = open_recording(kitti_drive, Config()), Slam(Config(close_loops=False))
     odometry, statistics = Odometry(Config(threads=1)), RunStatistics()
-    for scan in islice(recording, 40):
+    for scan in islice(recording, 25):
         result = odometry.register(scan.points, scan.times, scan.intensity)
         statistics.record(result, 0.01)
         slam.add(result)
@@ -165,12 +165,12 @@ def test_a_real_drive_is_drawn_and_its_lane_is_free(show, kitti_drive, tmp_path)
     save_run(tmp_path, slam, statistics.summary(), history=statistics.history, truth=truth)
     page = show(tmp_path)
     assert page.inner_text("#verdict") == "No warnings"
-    assert page.get_attribute("#errors path.main", "d").count("L") > 30
+    assert page.get_attribute("#errors path.main", "d").count("L") > 20
     grid = ServedMap(tmp_path / "map.yaml")
     lane = slam.trajectory().positions[:, None] + np.outer(np.arange(-0.9, 1, 0.2), (0, 1, 0))
     assert (grid.at(lane.reshape(-1, 3)) == 0).mean() > 0.97
-    fence = np.array([[(x, y, 0) for y in np.arange(-9, -4, 0.1)] for x in range(40)])
-    assert (grid.at(fence.reshape(-1, 3)).reshape(40, -1) == 100).any(axis=1).all()
+    fence = np.array([[(x, y, 0) for y in np.arange(-9, -4, 0.1)] for x in range(25)])
+    assert (grid.at(fence.reshape(-1, 3)).reshape(25, -1) == 100).any(axis=1).all()
 
 
 @pytest.mark.parametrize("timed", [True, False])

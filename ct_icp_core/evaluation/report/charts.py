@@ -72,6 +72,7 @@ def fit_chart(history: History) -> Chart:
 def strips(history: History, unplaced_times: np.ndarray | None) -> list[Strip]:
     """`unplaced_times` are those of the scans that were not found in a saved map."""
     kinds = [
+        ("Lost", "bad", history["lost"]),
         ("Poor fit", "bad", history["poor"]),
         ("Skipped", "bad", history["skipped"]),
         ("Degenerate", "doubt", history["degenerate"]),

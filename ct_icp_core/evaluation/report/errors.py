@@ -14,6 +14,7 @@ from ct_icp_core.trajectory import Trajectory
 
 @dataclass(frozen=True)
 class Comparison:
+    times: np.ndarray
     distances: np.ndarray
     errors: np.ndarray
     """Those that the ATE is the mean of, at these `distances` along the true path."""
@@ -36,6 +37,7 @@ def compare(
         return None
     drawn = estimate.positions if truth.timed else path.positions
     return Comparison(
+        matched.times,
         matched.distances,
         aligned_errors(estimate.positions, matched.positions),
         fitted(matched.positions, drawn) if len(drawn) == len(matched) else np.empty((0, 3)),

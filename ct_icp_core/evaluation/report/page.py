@@ -3,6 +3,7 @@
 import base64
 import hashlib
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -42,6 +43,8 @@ def write_report(
     before, after = (
         compare(each, truth, benchmark_poses) if truth else None for each in (odometry, trajectory)
     )
+    if before and after:  # Localisation begins later, and has gaps.
+        after = replace(after, distances=np.interp(after.times, before.times, before.distances))
     unplaced = None if slam.builds_map else np.setdiff1d(odometry.times, trajectory.times)
     names = ("Odometry", "Corrected" if slam.builds_map else "Localised")
     error_lines = [
