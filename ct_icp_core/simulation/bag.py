@@ -1,5 +1,6 @@
 """Sweeps as a ROS 2 bag, byte for byte as a sensor's driver lays its clouds out."""
 
+import inspect
 import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -94,7 +95,11 @@ def _message(types: dict[str, Any], records: np.ndarray, stamp: float) -> Any:
 def _write_clouds(path: Path, sweeps: Iterable[Sweep], layout: str, on_scan: Progress) -> None:
     topic, arrange = LAYOUTS[layout]
     store = get_typestore(Stores.ROS2_HUMBLE)
-    with Writer(path, version=8) as writer:
+    # Older releases of rosbags have no such argument, and always write version 8.
+    version: dict[str, Any] = (
+        {"version": 8} if "version" in inspect.signature(Writer).parameters else {}
+    )
+    with Writer(path, **version) as writer:
         connection = writer.add_connection(topic, _CLOUD, typestore=store)
         for sweep in sweeps:
             data = store.serialize_cdr(_message(store.types, *arrange(sweep)), _CLOUD)

@@ -8,6 +8,7 @@ from ct_icp_core.cloud import CloudDecoder
 from ct_icp_core.geometry import inverse, make_pose
 from ct_icp_core.recordings import open_recording, replay_messages
 from ct_icp_core.recordings.messages import deserialize_cloud
+from ct_icp_core.recordings.stamp_files import read_stamps
 
 POINTS, OFFSETS = sweep()
 CAMERA_FROM_SENSOR = make_pose(np.array([[0, -1, 0], [0, 0, -1], [1, 0, 0]]), [0, -0.1, -0.3])
@@ -153,3 +154,19 @@ def test_the_real_drive_and_its_oxts_truth(kitti_root, kitti_drive):
     assert recording.truth.positions[1] == pytest.approx([1.18, 0, 0], abs=0.05)
     with pytest.raises(InputError, match=r"2 recordings.*drive_0013.*kitti360"):
         open_recording(kitti_root, Config())
+
+
+def test_real_sweeps_last_from_their_recorded_start_to_their_end(kitti_drive):
+    scan = next(iter(open_recording(kitti_drive, Config())))
+    for name, time in (("start", scan.times.min()), ("end", scan.times.max())):
+        recorded = read_stamps(kitti_drive / f"velodyne_points/timestamps_{name}.txt")
+        assert time == pytest.approx(recorded[0], abs=1e-3)
+
+
+def test_the_benchmarks_real_poses_drive_along_the_sensors_x(odometry_sequence, shared_data):
+    poses = (shared_data / "trajectories/kitti_07.txt").read_text()
+    write(odometry_sequence / "../../poses/07.txt", poses)
+    write(odometry_sequence / "times.txt", "".join(f"{0.104 * n:e}\n" for n in range(1101)))
+    truth = open_recording(odometry_sequence, Config()).truth
+    steps = inverse(truth.poses[:-1]) @ truth.poses[1:]
+    assert len(truth) == 1101 and steps[:, 0, 3].sum() > 0.99 * truth.length > 680
