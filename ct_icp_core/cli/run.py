@@ -53,11 +53,12 @@ def run(
         typer.Option("--map", help="A saved map to extend, or to localise in.", metavar="DIR"),
     ] = None,
     mode: Annotated[
-        str,
+        str | None,
         typer.Option(
-            help="Add to the map, or only find the poses in it.", metavar="mapping|localization"
+            help="Add to the map, which is the default, or only find the poses in it.",
+            metavar="mapping|localization",
         ),
-    ] = "mapping",
+    ] = None,
     initial_pose: Annotated[
         str | None,
         typer.Option(
@@ -80,6 +81,9 @@ def run(
     settings = load_config(profile, config, overrides)
     stored = read_settings(config) if config else {}
     topic = topic or str(stored.get("topic", ""))
+    mode = mode or str(stored.get("mode") or "mapping")
+    if map_folder is None and stored.get("map"):
+        map_folder = Path(str(stored["map"]))
     if stored.get("base_frame"):
         typer.echo("warning: base_frame is for the nodes; run writes the sensor's poses", err=True)
     reference = read_trajectory_file(truth) if truth else None

@@ -10,6 +10,7 @@ from ct_icp_core.slam.atlas import Atlas
 from ct_icp_core.slam.candidates import Candidate, find_candidates, meeting
 from ct_icp_core.slam.drift import Allowance
 from ct_icp_core.slam.elevation import Elevation, draw_elevation
+from ct_icp_core.slam.localization.surroundings import Surroundings
 from ct_icp_core.slam.loop import Loop
 from ct_icp_core.slam.matching import ImageMatch, describe, match_images
 from ct_icp_core.slam.pose_graph import PoseGraph
@@ -24,7 +25,16 @@ _MOST_VERIFIED = 3
 _CLEARLY_BETTER = 1.1
 # Loops less than this much travel apart, in units of the scene's size, are one revisit.
 _SAME_REVISIT = 0.5
+# With this many times the least inliers, the images vouch for a second look in 3D.
+_MANY = 4
 _MOST_PICTURES = 100
+
+
+def _credible(candidate: Candidate, found: Alignment | None, overlap: float) -> Alignment | None:
+    if found is None or found.overlap < overlap:
+        return None
+    within_drift = candidate.allowance.admits(candidate.expected, found.earlier_from_later)
+    return found if within_drift else None
 
 
 class LoopCloser:
@@ -51,10 +61,13 @@ class LoopCloser:
         ends = [transform_points(poses[first + n], at) for loop in self._ends for n, at in loop]
         return np.array(ends).reshape(-1, 2, 3)
 
-    def add(self, submap: Submap) -> Loop | None:
-        """Overlapping submaps would give correlated edges, so each closes one loop at most."""
+    def add(self, submap: Submap, last: bool = False) -> Loop | None:
+        """Overlapping submaps would give correlated edges, so each closes one loop at most.
+
+        If it may be the `last`, a revisit that has only just begun is not left to the next.
+        """
         self._take(submap)
-        return self._search()
+        return self._search(last)
 
     def join(self, submap: Submap, saved: SavedMap, pose: np.ndarray) -> Loop | None:
         """Add a submap that seems to lie at `pose` in a saved map, and tie the two graphs.
@@ -62,11 +75,11 @@ class LoopCloser:
         If that fails a loop's checks, the run goes on by itself.
         """
         self._take(submap)
-        node = saved.near(pose[:3, 3])[0][0]
-        guess = inverse(saved.graph.poses[node]) @ pose
+        around = Surroundings(saved, pose[:3, 3])
+        node, guess = around.node, inverse(around.pose) @ pose
         alone, self.atlas = self.atlas, self.atlas.after(saved, node, guess)
         candidate = Candidate(node, guess, Allowance.after(submap.size, False, self._config))
-        alignment = self._verify(candidate, [guess])
+        alignment = _credible(candidate, around.fit(submap, pose), self._config.min_loop_overlap)
         reported_at, self._reported_at = self._reported_at, -np.inf
         loop = alignment and self._close(candidate, alignment, self._guesses(candidate)[1])
         if loop:
@@ -78,7 +91,7 @@ class LoopCloser:
         place, self._elevation = describe(submap, self._config)
         self.atlas.add(place)
 
-    def _search(self) -> Loop | None:
+    def _search(self, last: bool = False) -> Loop | None:
         verified = 0
         candidates = find_candidates(self.atlas, self.atlas.radii, self.graph, self._config)
         for candidate in islice(candidates, self._config.loop_candidates):
@@ -86,6 +99,10 @@ class LoopCloser:
             if not guesses:
                 continue
             alignment = self._verify(candidate, guesses)
+            vouched = match and match.inliers >= _MANY * self._config.min_loop_inliers
+            if last and vouched and not alignment:
+                # Where the paths share only a few metres of open ground, nothing near fixes a pose.
+                alignment = self._verify(candidate, guesses[-1:], whole_view=True)
             edges = len(self.graph.edges)
             loop = alignment and self._close(candidate, alignment, match)
             if len(self.graph.edges) > edges:
@@ -113,16 +130,14 @@ class LoopCloser:
             guesses = [pose] if same else [*guesses, pose]
         return guesses, match
 
-    def _verify(self, candidate: Candidate, guesses: list[np.ndarray]) -> Alignment | None:
+    def _verify(
+        self, candidate: Candidate, guesses: list[np.ndarray], whole_view: bool = False
+    ) -> Alignment | None:
         earlier, later = self.atlas[candidate.node], self.atlas[len(self.atlas) - 1]
         best, needed = None, self._config.min_loop_overlap
         for guess in guesses:
-            found = align(earlier.submap, later.submap, guess)
-            if (
-                found is not None
-                and found.overlap >= needed
-                and candidate.allowance.admits(candidate.expected, found.earlier_from_later)
-            ):
+            found = align(earlier.submap, later.submap, guess, whole_view)
+            if found := _credible(candidate, found, needed):
                 best, needed = found, _CLEARLY_BETTER * found.overlap
         return best
 

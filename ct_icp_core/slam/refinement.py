@@ -40,8 +40,13 @@ class Alignment:
     """6 x 6, of a motion of the later submap in its own frame."""
 
 
-def align(earlier: Submap, later: Submap, guess: np.ndarray) -> Alignment | None:
-    """Refine `guess`, or return nothing if the shared surfaces cannot fix a pose."""
+def align(
+    earlier: Submap, later: Submap, guess: np.ndarray, whole_view: bool = False
+) -> Alignment | None:
+    """Refine `guess`, or return nothing if the shared surfaces cannot fix a pose.
+
+    With `whole_view`, what the later one has seen from afar is judged too, as its path is short.
+    """
     voxel = max(earlier.surfel_voxel, later.surfel_voxel)
     reach = 1.2 * max(earlier.size, later.size)
     later_path = transform_points(guess, later.positions)
@@ -54,7 +59,8 @@ def align(earlier: Submap, later: Submap, guess: np.ndarray) -> Alignment | None
         return None
 
     earlier_path = transform_points(inverse(pose), earlier.positions)
-    shared = source.near(earlier_path, 0.6 * reach).near(later.positions, 0.6 * reach)
+    shared = source.near(earlier_path, 0.6 * reach)
+    shared = shared.near(later.positions, reach if whole_view else 0.6 * reach)
     target = target.moved(inverse(pose))
     inliers, facing, rmse = _coinciding(source, target, voxel)
     if not _holds(_coinciding(shared, target, voxel)[0]):

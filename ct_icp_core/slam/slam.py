@@ -61,7 +61,7 @@ class Slam(Mapper):
             self._finder = finder.Finder(self.saved, self.config)
 
     def flush(self) -> list[Loop]:
-        return self._cut() if self._window.has_news() else []
+        return self._cut(last=True) if self._window.has_news() else []
 
     def hint(self, map_from_sensor: np.ndarray, radius: float = 0.0) -> None:
         if self._finder is None:
@@ -114,7 +114,7 @@ class Slam(Mapper):
         if not self._window.keyframes:
             raise InputError("nothing to save: no scan has been registered yet")
         if self._window.has_news() or not self.submap_count:
-            self._cut()
+            self._cut(last=True)
         folder = pathlib.Path(folder).expanduser().resolve()
         content = self._atlas, self.config, self.world_from_map
         if not (self.saved and folder == self.saved.path.resolve()):
@@ -166,14 +166,15 @@ class Slam(Mapper):
     def _add(self, scan: RegisteredScan) -> list[Loop]:
         kept = self._window.add(len(self._path), scan)
         self._path.append(scan.end_time, self._window.exposure, scan.end)
-        found = self._finder.add(scan, self.may_search) if self._finder else None
+        finder = self._finder
+        found = finder.add(scan, self.world_from_origin, self.may_search) if finder else None
         if found is not None or (kept and self._window.is_full()):
             return self._cut(found)
         return []
 
     def _build(self) -> Submap:
-        window = self._window
-        return build_submap(window.keyframes, window.size, self._atlas.latest, self.config)
+        window, mount = self._window, self.world_from_origin
+        return build_submap(window.keyframes, window.size, self._atlas.latest, self.config, mount)
 
     def _unfinished(self) -> list[View]:
         if not self._window.keyframes:
@@ -181,7 +182,7 @@ class Slam(Mapper):
         submap = self._build()
         return [submap.view(self.map_from_odom @ submap.odom_from_submap)]
 
-    def _cut(self, map_from_odom: np.ndarray | None = None) -> list[Loop]:
+    def _cut(self, map_from_odom: np.ndarray | None = None, last: bool = False) -> list[Loop]:
         """Make the window a submap. `map_from_odom` says that it lies in the saved map."""
         started = perf_counter()
         submap = self._build()
@@ -195,7 +196,7 @@ class Slam(Mapper):
             loop = self._closer.join(submap, self.saved, map_from_odom @ submap.odom_from_submap)
             self._finder = None if self._atlas.saved else self._finder
         else:
-            loop = self._closer.add(submap)
+            loop = self._closer.add(submap, last)
         loops = [loop] if loop else []
         self.loops += loops
         self._atlas.drop_last_if_known()

@@ -100,8 +100,13 @@ def _merge(keyframes: Sequence[Keyframe], frame: np.ndarray, voxel: float) -> Vi
 
 
 def build_submap(
-    keyframes: Sequence[Keyframe], size: float, previous: Submap | None, config: Config
+    keyframes: Sequence[Keyframe],
+    size: float,
+    previous: Submap | None,
+    config: Config,
+    base_from_sensor: np.ndarray | None = None,
 ) -> Submap:
+    """The ground is looked for under the base first, if the mount is known, or else the sensor."""
     middle = keyframes[len(keyframes) // 2]
     if previous is not None and middle.index <= previous.index:
         middle = keyframes[-1]
@@ -115,7 +120,8 @@ def build_submap(
     up = sensor[:3, 2]
     if config.level_submaps:
         last_up = previous.odom_from_submap[:3, 2] if previous is not None else None
-        up = find_up(surfels, sensor[:3, :3], last_up)
+        base = sensor if base_from_sensor is None else sensor @ inverse(base_from_sensor)
+        up = find_up(surfels, base[:3, :3], last_up)
     odom_from_submap = make_pose(level_rotation(up), sensor[:3, 3])
     levelling = inverse(odom_from_submap) @ unlevelled
     surfels = surfels.moved(levelling)

@@ -1,5 +1,6 @@
 """A submap's flat surfaces, and the up direction that they reveal."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import cos, radians
 
@@ -12,6 +13,8 @@ from ct_icp_core.native import _registration as native
 _MIN_POINTS = 6
 _OCCUPIED_VOXELS = 0.4
 _FEWEST_FOR_GROUND = 30
+# The standard deviation of height, in metres, on a wall of two storeys.
+_WALL_SPREAD = 1.7
 _FLAT = cos(radians(25.0))
 
 
@@ -27,6 +30,11 @@ class Surfels:
         thickness, width = rows[:, 6], rows[:, 7]
         rows = rows[(width > 0.12 * voxel) & (thickness < 0.4 * width)]
         return cls(rows[:, :3].copy(), rows[:, 3:6].copy())
+
+    @classmethod
+    def join(cls, parts: Sequence["Surfels"]) -> "Surfels":
+        centres, normals = [part.centres for part in parts], [part.normals for part in parts]
+        return cls(np.concatenate(centres), np.concatenate(normals))
 
     def __len__(self) -> int:
         return len(self.centres)
@@ -63,16 +71,23 @@ def find_up(surfels: Surfels, sensor_axes: np.ndarray, last_up: np.ndarray | Non
     """The normal of the ground, for surfels that are centred on the sensor.
 
     Walls can outnumber the ground, so the last submap's answer is followed where there is one,
-    and the sensor's z is favoured where there is not.
+    and the z of `sensor_axes` is favoured where there is not.
     """
     if last_up is not None:
         return _dominant_normal(surfels.normals, last_up)
     axes = [_dominant_normal(surfels.normals, axis) for axis in sensor_axes.T]
     votes = np.array([surfels.facing(axis).sum() + 1 for axis in axes]) * (1, 1, 5)
+    votes[:2] *= [_is_broad(surfels, axis) for axis in axes[:2]]
     up = axes[int(votes.argmax())]
     heights = surfels[surfels.facing(up)].centres @ up
-    upside_down = (heights > 0).sum() > 4 * (heights < 0).sum()
+    upside_down = (heights > 0).sum() > max(4 * (heights < 0).sum(), _FEWEST_FOR_GROUND)
     return -up if upside_down else up
+
+
+def _is_broad(surfels: Surfels, normal: np.ndarray) -> bool:
+    """Whether the surfaces that face this way reach far along both their axes, as no wall does."""
+    flat = surfels.centres[surfels.facing(normal)] @ level_rotation(normal)[:, :2]
+    return len(flat) > 2 and bool(np.linalg.eigvalsh(np.cov(flat.T))[0] > _WALL_SPREAD**2)
 
 
 def _dominant_normal(normals: np.ndarray, seed: np.ndarray) -> np.ndarray:

@@ -31,11 +31,11 @@ def feed(mapper, results):
     return states
 
 
-def scans_along(view, count=40, step=0.3, start=0.0):
+def scans_along(view, count=40, step=0.3):
     """Scans of a view's points along a line, from an origin of their own, and the truth."""
     rng, scans, poses = np.random.default_rng(0), [], []
     for index in range(count):
-        pose = yaw_pose(1.0, view.sensors.mean(axis=0) + (start + step * index, 0, 0))
+        pose = yaw_pose(1.0, view.sensors.mean(axis=0) + np.array([step * index, 0, 0]))
         rows = rng.choice(len(view.points), min(len(view.points), 3000), replace=False)
         points = (view.points[rows] - pose[:3, 3]) @ pose[:3, :3]
         poses.append(view.map_from_submap @ pose)

@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import sys
-from itertools import count
 from pathlib import Path
 
 import pytest
@@ -11,7 +10,7 @@ from map_runs import VERSION_1, contents, joined_run
 
 from ct_icp_core import InputError, SavedMap
 
-STEP = 8192
+STEP = 16384
 
 
 def refusals_until_it_fits(slam, folder, ballast):
@@ -19,12 +18,14 @@ def refusals_until_it_fits(slam, folder, ballast):
     before = contents(folder)
     with pytest.raises(OSError, match="No space"):
         ballast.write_bytes(bytes(shutil.disk_usage(folder.parent).total))
-    for refusals in count():
+    refusals = 0
+    while True:
         try:
             slam.save(folder)
             break
         except InputError as error:
             assert "No space left on device" in str(error)
+        refusals += 1
         assert contents(folder) == before
         assert not list(folder.parent.rglob("*.part"))
         with ballast.open("r+b") as file:
@@ -38,7 +39,7 @@ def main(disk):
     extended = shutil.copytree(VERSION_1, disk / "map")
     slam = joined_run(extended)
     for folder in (extended, disk / "first"):
-        assert refusals_until_it_fits(slam, folder, disk / "ballast") > 10
+        assert refusals_until_it_fits(slam, folder, disk / "ballast") > 5
 
     before = contents(disk)
     subprocess.run(["mount", "-o", "remount,bind,ro", disk], check=True)

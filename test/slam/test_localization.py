@@ -1,4 +1,4 @@
-"""`Localizer`, and `Slam` on a saved map, on simulated scans whose poses are given a known drift."""
+"""`Localizer`, and `Slam` on a saved map, on simulated scans that are given a known drift."""
 
 import shutil
 import tracemalloc

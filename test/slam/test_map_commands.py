@@ -84,6 +84,8 @@ def test_the_wrong_map_gives_a_warning_and_no_pose(site, tmp_path, capsys):
         ("--out whole --map whole", "inside the map"),
         ("--out old/x --map whole --no-loops", "close_loops"),
         ("--out new --map whole --initial-pose 1,nan,3", "X,Y,YAW"),
+        ("--out new --config nodes.yaml", "there is no map at"),
+        ("--out new --config nodes.yaml --map whole", "unknown mode 'lost'"),
         ("--out new --initial-pose 1,2,3", "give --map"),
     ],
 )
@@ -92,6 +94,8 @@ def test_a_refusal_is_one_line_and_changes_nothing(
 ):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(VERSION_1, "whole")
+    mode = "lost" if "--map" in options else "localization"
+    (tmp_path / "nodes.yaml").write_text(f"map: nowhere\nmode: {mode}\n")
     min(shutil.copytree(VERSION_1, tmp_path / "old" / "map").glob("submap-*")).unlink()
     before = contents(tmp_path)
     assert run(site / "second" / "bag", *options.split()) == 2

@@ -103,3 +103,25 @@ def test_the_far_face_of_a_wall_is_not_the_near_one(x, accepted):
     earlier, later = submap_of_a_corner((0.8, 1.0, 1.1)), submap_of_a_corner((x, 1.0, 1.1))
     guess = inverse(earlier.odom_from_submap) @ later.odom_from_submap
     assert (align(earlier, later, guess) is not None) == accepted
+
+
+def sheet(origin, first, second, count=20_000):
+    return origin + np.random.default_rng(0).uniform(0, 1, (count, 2)) @ np.array([first, second])
+
+
+LOW_IN_A_ROOM = [sheet((-4, 2, -0.3), (8, 0, 0), (0, 0, 2.5)), sheet((0, 0, -0.3), *np.eye(3)[:2])]
+YARD = [sheet((-10, -10, -1), (20, 0, 0), (0, 20, 0))]
+STREET = [*YARD, sheet((-10, 4, -1), (20, 0, 0), (0, 0, 8))]
+
+
+@pytest.mark.parametrize(
+    ("sheets", "roll", "mount_known"),
+    [(LOW_IN_A_ROOM, 0, False), (YARD, 90, False), (YARD, 180, False), (STREET, 90, True)],
+)
+def test_a_wall_is_not_taken_for_the_ground(sheets, roll, mount_known):
+    pose, window = native.exp_twist(np.radians([0, 0, 0, roll, 0, 0])), Window(Config())
+    seen = (np.concatenate(sheets) @ pose[:3, :3]).astype(np.float32)
+    window.add(0, RegisteredScan(end_time=0, end=pose, points=seen, covariance=TIGHT))
+    mount = pose if mount_known else None
+    submap = build_submap(window.keyframes, window.size, None, Config(), mount)
+    np.testing.assert_allclose(submap.odom_from_submap[:3, 2], (0, 0, 1), atol=0.02)

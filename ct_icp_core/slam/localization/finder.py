@@ -66,7 +66,9 @@ class Finder:
         self._suggestion = on_mapped_ground(map_from_sensor, self._saved), radius
         self._hint, self._reckon_until = None, 0.0
 
-    def add(self, scan: RegisteredScan, may_search: bool = True) -> np.ndarray | None:
+    def add(
+        self, scan: RegisteredScan, base_from_sensor: np.ndarray, may_search: bool
+    ) -> np.ndarray | None:
         """Take the next scan, and return map_from_odom if it is now certain."""
         before = self._latest or scan
         self._poor = self._poor + 1 if scan.status is Status.POOR else 0
@@ -88,9 +90,8 @@ class Finder:
             return None
 
         size, travel = self._window.size, self._window.travel
-        survey = Survey(
-            Query(self._window.keyframes, size, self._config), self._saved, self._config
-        )
+        query = Query(self._window.keyframes, size, self._config, base_from_sensor)
+        survey = Survey(query, self._saved, self._config)
         found = self._near_hint(survey) or self._anywhere(survey)
         eager = len(self._suspects) == 1 or travel < self._reckon_until
         step = np.clip(0.0 if eager else 0.2 * travel / size, _FIRST_STEP, _LONGEST_STEP)

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ct_icp_core.geometry import inverse, rotation_angle, transform_points, yaw_pose
+from ct_icp_core.slam.drift import STOREY_STRETCH
 from ct_icp_core.slam.localization.query import Query
+from ct_icp_core.slam.localization.surroundings import Surroundings, surfaces
 from ct_icp_core.slam.saved.reading import SavedMap
 
 _GRID_SIZES = 1.5
@@ -53,14 +55,14 @@ def search_near(hint: Hint, query: Query, saved: SavedMap) -> list[np.ndarray]:
 
     This needs no features, so it works on the few scan lines of a sensor at rest.
     """
-    node, gap = saved.near(transform_points(hint.map_from_odom, query.middle))[0]
+    middle = transform_points(hint.map_from_odom, query.middle)
     radius = hint.radius + hint.angle * float(np.linalg.norm(query.middle - hint.anchor))
     radius = min(radius, query.size)
-    if gap > radius + 0.5 * query.size:
+    if saved.distance(middle) > radius + 0.5 * query.size:
         return []
-    old = saved.place(node).submap
-    new = query.submap(old.resolution)
-    map_from_old, cell = saved.graph.poses[node], old.surfel_voxel
+    around = Surroundings(saved, middle)
+    map_from_old, old = around.pose, around.submap
+    new, cell = query.submap(old.resolution), old.surfel_voxel
     guess = inverse(map_from_old) @ hint.map_from_odom @ new.odom_from_submap
     heading = np.arctan2(guess[1, 0] - guess[0, 1], guess[0, 0] + guess[1, 1])
     centre = guess[:2, 3] @ (1, 1j)
@@ -71,7 +73,7 @@ def search_near(hint: Hint, query: Query, saved: SavedMap) -> list[np.ndarray]:
     walls = _cells(old.surfels.upright().centres[:, :2] @ (1, 1j) - centre, cell, half)
     grid[tuple(_indices(walls) + half)] = 1.0
     grid = np.maximum(grid, cv2.GaussianBlur(grid, (3, 3), 0))
-    seen = _cells(new.surfels.upright().centres[:, :2] @ (1, 1j), cell, reach)
+    seen = _cells(surfaces(new).upright().centres[:, :2] @ (1, 1j), cell, reach)
     if len(seen) < _FEWEST_SAMPLES:
         return []
     seen = np.random.default_rng(0).permutation(seen)[:_SAMPLES]
@@ -86,7 +88,7 @@ def search_near(hint: Hint, query: Query, saved: SavedMap) -> list[np.ndarray]:
     while len(poses) < 2 and scores.max() > _RIVAL_SHARE * best:
         turn, x, y = np.unravel_index(scores.argmax(), scores.shape)
         position = guess[:3, 3] + cell * np.array([x - steps, y - steps, 0])
-        nearest = np.linalg.norm((old.positions - position)[:, :2], axis=1).argmin()
+        nearest = np.linalg.norm((old.positions - position) * STOREY_STRETCH, axis=1).argmin()
         position[2] = old.positions[nearest, 2]
         poses.append(map_from_old @ yaw_pose(yaws[turn], position) @ inverse(new.odom_from_submap))
         around = (slice(max(at - _RIVAL_CELLS, 0), at + _RIVAL_CELLS + 1) for at in (x, y))

@@ -121,7 +121,7 @@ class Localizer(Mapper):
         if self._state is State.LOCALIZED:
             if not self._track(scan, self._map_from_odom):
                 self._coast(scan)
-        elif (found := self._finder.add(scan, self.may_search)) is not None:
+        elif (found := self._finder.add(scan, self.world_from_origin, self.may_search)) is not None:
             self._track(scan, found)
         return []
 

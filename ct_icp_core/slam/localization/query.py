@@ -17,13 +17,15 @@ _SAME_ANGLE = radians(6.0)
 
 
 class Query:
-    def __init__(self, keyframes: Sequence[Keyframe], size: float, config: Config) -> None:
+    def __init__(
+        self, keyframes: Sequence[Keyframe], size: float, config: Config, mount: np.ndarray
+    ) -> None:
         self.size = size
         self.resolution = choose_resolution(size, config)
         self.path = np.array([keyframe.scan.end[:3, 3] for keyframe in keyframes])
         """In the odom frame."""
         self.middle = self.path[len(self.path) // 2]
-        self._keyframes, self._config = keyframes, config
+        self._keyframes, self._config, self._mount = keyframes, config, mount
         self._submaps: dict[float, Submap] = {}
         self._features: dict[float, Features] = {}
 
@@ -31,7 +33,9 @@ class Query:
         """A map has several resolutions, and only like compares well with like."""
         if resolution not in self._submaps:
             config = self._config.model_copy(update={"elevation_resolution": resolution})
-            self._submaps[resolution] = build_submap(self._keyframes, self.size, None, config)
+            self._submaps[resolution] = build_submap(
+                self._keyframes, self.size, None, config, self._mount
+            )
         return self._submaps[resolution]
 
     def features(self, resolution: float) -> Features:

@@ -8,9 +8,9 @@ import numpy as np
 from ct_icp_core.config import Config
 from ct_icp_core.geometry import inverse, transform_points
 from ct_icp_core.slam.localization.query import Query
+from ct_icp_core.slam.localization.surroundings import Surroundings, surfaces
 from ct_icp_core.slam.matching import match_blindly
 from ct_icp_core.slam.place import Features
-from ct_icp_core.slam.refinement import align
 from ct_icp_core.slam.saved.reading import SavedMap
 from ct_icp_core.slam.surfels import occupied
 
@@ -22,7 +22,6 @@ _OTHER_SCALE = 2.1
 _COVERED = 0.25
 _ON_MAP = 0.5
 _IN_SIGHT = 1.2
-_SUBMAPS_AROUND = 3
 
 
 @dataclass(frozen=True)
@@ -63,29 +62,24 @@ class Survey:
         """Refined, if it passes the checks of a loop where the map and the query overlap."""
         if self._gap(sighting, self.query.middle) > _IN_SIGHT:
             return None
-        node = self._node(sighting)
-        old, map_from_old = self._saved.place(node).submap, self._saved.graph.poses[node]
-        new = self.query.submap(old.resolution)
-        found = align(
-            old, new, inverse(map_from_old) @ sighting.map_from_odom @ new.odom_from_submap
-        )
+        around = Surroundings(self._saved, self._position(sighting))
+        new = self.query.submap(around.submap.resolution)
+        found = around.fit(new, sighting.map_from_odom @ new.odom_from_submap)
         if found is None or found.overlap < self._config.min_loop_overlap:
             return None
-        pose = map_from_old @ found.earlier_from_later @ inverse(new.odom_from_submap)
+        pose = around.pose @ found.earlier_from_later @ inverse(new.odom_from_submap)
         return Sighting(pose, sighting.inliers)
 
     def unexplained(self, sighting: Sighting) -> float:
         """The share of the query's walls and objects that the map does not have there."""
         new = self.query.submap(self.query.resolution)
-        centres = new.surfels.upright().near(new.positions, new.size).centres
+        centres = surfaces(new).upright().near(new.positions, new.size).centres
         if not len(centres):
             return 1.0
-        known = np.zeros(len(centres), bool)
-        for node, _ in self._saved.near(self._position(sighting))[:_SUBMAPS_AROUND]:
-            old = self._saved.place(node).submap
-            pose = inverse(self._saved.graph.poses[node]) @ sighting.map_from_odom
-            moved = transform_points(pose @ new.odom_from_submap, centres)
-            known |= occupied(moved, old.points, max(old.surfel_voxel, new.surfel_voxel))
+        around = Surroundings(self._saved, self._position(sighting))
+        pose = inverse(around.pose) @ sighting.map_from_odom @ new.odom_from_submap
+        voxel = max(around.submap.surfel_voxel, new.surfel_voxel)
+        known = occupied(transform_points(pose, centres), around.submap.points, voxel)
         return 1.0 - float(known.mean())
 
     def same(self, first: Sighting, second: Sighting) -> bool:

@@ -1,0 +1,51 @@
+"""The saved map about one position as one submap, and the fit of a new submap to that.
+
+One submap has seen what lies at its ends from one side only. A short run in the other direction
+sees the other side, which the map has in the neighbouring submaps.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ct_icp_core.geometry import inverse
+from ct_icp_core.native import _registration as native
+from ct_icp_core.slam.refinement import Alignment, align
+from ct_icp_core.slam.saved.reading import SavedMap
+from ct_icp_core.slam.submap import Submap
+from ct_icp_core.slam.surfels import Surfels
+
+_SUBMAPS_AROUND = 3
+# In units of the scene's size: a shorter path leaves the scan lines too far apart for most surfels.
+_SHORT_PATH = 0.1
+
+
+class Surroundings:
+    def __init__(self, saved: SavedMap, position: np.ndarray) -> None:
+        nodes = [node for node, _ in saved.near(position)[:_SUBMAPS_AROUND]]
+        self.node = nodes[0]
+        self.pose = saved.graph.poses[self.node]
+        """map_from_submap of `node`, whose frame `submap` is in."""
+        submaps = [saved.place(node).submap for node in nodes]
+        parts = list(zip(inverse(self.pose) @ saved.graph.poses[nodes], submaps, strict=True))
+        self.submap = replace(
+            submaps[0],
+            points=np.concatenate([native.transform(pose, old.points) for pose, old in parts]),
+            surfels=Surfels.join([old.surfels.moved(pose) for pose, old in parts]),
+            poses=np.concatenate([pose @ old.poses for pose, old in parts]),
+        )
+        """Only its points, surfels and poses cover the neighbours."""
+
+    def fit(self, new: Submap, map_from_new: np.ndarray) -> Alignment | None:
+        """Refine a guess. The result is in the frame of `node`."""
+        guess = inverse(self.pose) @ map_from_new
+        return align(self.submap, replace(new, surfels=surfaces(new)), guess, whole_view=True)
+
+
+def surfaces(submap: Submap) -> Surfels:
+    """Its surfels, and larger ones as well if the sensor has hardly moved."""
+    if submap.radius > _SHORT_PATH * submap.size:
+        return submap.surfels
+    sensors = submap.positions[submap.seen_from].astype(np.float32)
+    larger = [Surfels.fit(submap.points, sensors, k * submap.surfel_voxel) for k in (1.5, 2.0, 3.0)]
+    return Surfels.join([submap.surfels, *larger])
