@@ -17,7 +17,7 @@ LEGS = 60
 """Each runs from one standstill to the next, forwards or in reverse."""
 PHASES = {"warm-up": 8, "early": 17, "new ground": 6, "way back": 6, "late": 23}
 """Legs in each. All but "new ground" and "way back" shuttle on the first stretch."""
-PACE = 0.5
+PACE = 0.35
 """The car's mean speed, as a share of the scene's own."""
 UPTIME, PAUSE = 50.0, 95.0
 FAULT_SHARE = 0.01

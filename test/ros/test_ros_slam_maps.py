@@ -58,7 +58,8 @@ def test_a_power_cut_costs_the_latest_submap_and_the_restart_nothing(rig, drive)
 def test_another_robot_localises_in_the_frame_that_the_map_was_made_in(rig, drive):
     saved = offline_map(drive, rig.folder / "site", len(drive.results))
     slam, driver = start(rig, drive, OTHER_MOUNT, map=saved.path, mode="localization")
-    (cloud,) = wait_for(lambda sent=rig.listen(PointCloud2, "/ct_icp/map", latched()): sent)
+    sent = rig.listen(PointCloud2, "/ct_icp/map", latched())
+    (cloud,) = wait_for(lambda: sent)
     scan = transform_points(MOUNT @ drive.results[50].end, drive.results[50].points)
     assert np.median(KDTree(points_of(cloud)).query(scan)[0]) < 0.3
     expected = MOUNT @ drive.offline.poses @ np.linalg.inv(OTHER_MOUNT)
