@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ct_icp_core.errors import InputError
-from ct_icp_core.limits import MAX_TABLE_BYTES
-from ct_icp_core.text_files import read_text
+from ct_icp_core.recordings.tables import read_table_text
 
 MAX_FRAMES = 10**7
 """Larger numbers in the names of files do not count frames."""
@@ -24,7 +23,7 @@ LONGEST_STEP = 25.0
 def read_stamps(path: Path) -> np.ndarray:
     """Numbers as they stand, and dates as UTC seconds. A blank line is a lost frame: NaN."""
     stamps: list[float] = []
-    text = unicodedata.normalize("NFKC", read_text(path, MAX_TABLE_BYTES)).replace("\u2212", "-")
+    text = unicodedata.normalize("NFKC", read_table_text(path)).replace("\u2212", "-")
     for number, line in enumerate(text.rstrip().split("\n"), start=1):
         content = line.partition("#")[0].strip(" \t\"',;")
         if not content and "#" not in line:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from array import array
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +18,10 @@ _COMMENT = re.compile(r"#(?!N/A|NAME\?|[A-Z/0]+!)|%|//")
 _NUMERIC = re.compile(r"[-+]?\.?\d")
 _PLAIN = re.compile(r"[-+.\deE ]+", re.ASCII)
 _TYPOGRAPHY = str.maketrans("\u2212\u2013", "--", "\u200b\u2060\ufeff")
+_ALIASES = {
+    **dict.fromkeys(("t", "ts", "stamp", "timestamp", "utime"), "time"),
+    **{prefix + axis: axis for prefix in "tp" for axis in "xyz"},
+}
 _LARGEST = 2.0**64
 """Nanoseconds since the epoch fit, and no product of a few such numbers overflows."""
 
@@ -51,9 +55,9 @@ def read_table(
     picked: list[int] = []
     width = 0
     for number, line in _lines(path):
-        cells, comment = _split(line)
+        cells, _ = _split(line)
         if not width and not _is_data(cells):
-            names = [name.lower() for name in cells or _cells(comment)]
+            names = names_in(line)
             if len(names) in formats or pick(names):
                 header, picked = names, pick(names)
         elif cells:
@@ -74,6 +78,22 @@ def read_table(
     return Table(path, rows, lines, [header[index] for index in picked] or header)
 
 
+def names_in(line: str) -> list[str]:
+    """The words of a header, which may be written as a comment."""
+    cells, comment = _split(line)
+    return [name.lower() for name in cells or _cells(comment)]
+
+
+def named_columns(wanted: Sequence[str], header: list[str]) -> list[int]:
+    """Where the `wanted` columns are, if the header names each once: as `q.x`, or as `pose.qx`."""
+    for spelling in (header, [name.rpartition(".")[2] for name in header]):
+        names = [name.replace("_", "").replace(".", "") for name in spelling]
+        names = [_ALIASES.get(name, name) for name in names]
+        if all(names.count(column) == 1 for column in wanted):
+            return [names.index(column) for column in wanted]
+    return []
+
+
 def _wrong_width(path: Path, line: int, found: int, needed: int | str) -> InputError:
     return InputError(
         f"{path}, line {line}: {found} numbers where {needed} are needed; "
@@ -81,10 +101,16 @@ def _wrong_width(path: Path, line: int, found: int, needed: int | str) -> InputE
     )
 
 
-def _lines(path: Path) -> Iterator[tuple[int, str]]:
+def read_table_text(path: Path) -> str:
+    """Too many lines are refused before memory is taken for each."""
     text = read_text(path, MAX_TABLE_BYTES)
     if text.count("\n") > MAX_TABLE_LINES:
         raise InputError(f"{path} is past the limit of {MAX_TABLE_LINES:,} lines; thin it")
+    return text
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    text = read_table_text(path)
     for number, found in enumerate(re.finditer(r"^.*", text, re.MULTILINE), start=1):
         if found.end() - found.start() > MAX_LINE_LENGTH:
             raise InputError(

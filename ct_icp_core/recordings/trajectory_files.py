@@ -1,5 +1,6 @@
 """Trajectories in the TUM and KITTI text formats."""
 
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from ct_icp_core.geometry import inverse, make_pose
 from ct_icp_core.limits import MAX_POSITION
 from ct_icp_core.recordings.atomic import write_atomically
-from ct_icp_core.recordings.tables import Table, read_table
+from ct_icp_core.recordings.tables import Table, named_columns, read_table
 from ct_icp_core.trajectory import Trajectory
 
 _FORMATS = {8: "TUM: time x y z qx qy qz qw", 12: "KITTI: a 3 x 4 pose"}
@@ -28,7 +29,7 @@ def read_trajectory(path: Path | str) -> Trajectory:
 
 
 def read_trajectory_file(path: Path | str) -> TrajectoryFile:
-    table = read_table(Path(path), _FORMATS, _named_columns)
+    table = read_table(Path(path), _FORMATS, partial(named_columns, _TUM_COLUMNS))
     if table.rows.shape[1] == len(_TUM_COLUMNS):
         return TrajectoryFile(_from_tum(table), timed=True)
     _check_positions(table, table.rows[:, 3::4])
@@ -102,13 +103,3 @@ def _from_tum(table: Table) -> Trajectory:
     )
     rotations = Rotation.from_quat(rows[first, 4:]).as_matrix()
     return Trajectory(times, make_pose(rotations, rows[first, 1:4]))
-
-
-def _named_columns(header: list[str]) -> list[int]:
-    """Where TUM's columns are, if a header names each of them once."""
-    names = [name.replace("_", "").replace(".", "") for name in header]
-    names = ["time" if name in ("t", "timestamp", "stamp", "ts") else name for name in names]
-    names = [name[1] if name in ("tx", "ty", "tz", "px", "py", "pz") else name for name in names]
-    if all(names.count(column) == 1 for column in _TUM_COLUMNS):
-        return [names.index(column) for column in _TUM_COLUMNS]
-    return []

@@ -195,6 +195,15 @@ def test_nclts_real_truth_is_read(nclt, shared_data):
     assert steps[:, 0, 3].sum() > 0.95 * truth.length > 1000  # The Segway drives along its x.
 
 
+@pytest.mark.parametrize("extra", ["", ",checked"])
+def test_a_header_may_order_nclts_columns(nclt, extra):
+    expected = open_recording(nclt.parent, Config()).truth
+    rows = np.loadtxt(nclt, delimiter=",")[1:, [0, 2, 1, 3, 6, 5, 4]]
+    header = "timestamp,pose.y,pose.x,pose.z,pose.yaw,pose.pitch,pose.roll"
+    write_rows(nclt, rows, delimiter=",", header=header, comments="", newline=f"{extra}\n")
+    np.testing.assert_array_equal(open_recording(nclt.parent, Config()).truth.poses, expected.poses)
+
+
 def test_damaged_truth_costs_only_the_score(carla):
     carla.write_text(carla.read_text() + "1 2 3\n")
     recording = open_recording(carla.parent, Config())

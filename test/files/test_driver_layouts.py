@@ -100,6 +100,15 @@ def test_a_stamp_at_the_end_of_times_that_count_from_the_start(sweeps, plain):
     assert_same_path(track(clouds, time_reference="end")[0], plain)
 
 
+@pytest.mark.parametrize("count", [0, 1])
+def test_a_nearly_empty_cloud_is_skipped_and_leaves_no_trace(count, sweeps):
+    clouds = [TIMED["velodyne"].cloud(s.points, s.times) for s in sweeps[:8]]
+    results, _ = track([*clouds[:4], cloud(np.ones((count, 3)), sweeps[4].times[0]), *clouds[5:]])
+    skipped = results.pop(4)
+    assert not skipped.registered and not skipped.inserted and skipped.reason
+    assert_same_path(results, track(clouds[:4] + clouds[5:])[0])
+
+
 def test_times_from_azimuth_give_the_trajectory_of_the_true_times(sweeps, plain):
     clouds = (UNTIMED["robosense XYZI"].cloud(s.points, s.times) for s in sweeps)
     assert_same_path(track(clouds, point_times="azimuth")[0], plain)

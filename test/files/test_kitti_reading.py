@@ -7,6 +7,7 @@ from ct_icp_core import Config, InputError, Trajectory
 from ct_icp_core.cloud import CloudDecoder
 from ct_icp_core.geometry import inverse, make_pose
 from ct_icp_core.recordings import open_recording, replay_messages
+from ct_icp_core.recordings.clouds.files import read_columns
 from ct_icp_core.recordings.messages import deserialize_cloud
 from ct_icp_core.recordings.stamp_files import read_stamps
 
@@ -170,3 +171,10 @@ def test_the_benchmarks_real_poses_drive_along_the_sensors_x(odometry_sequence, 
     truth = open_recording(odometry_sequence, Config()).truth
     steps = inverse(truth.poses[:-1]) @ truth.poses[1:]
     assert len(truth) == 1101 and steps[:, 0, 3].sum() > 0.99 * truth.length > 680
+
+
+@pytest.mark.parametrize("title", ["", "Drive 13\n\n", "sep=;\nx y z reflectance\n", "# 2011\n"])
+def test_the_text_scans_of_unsynced_drives_may_have_a_title(tmp_path, title):
+    write(tmp_path / "0.txt", title + "1.5 -2 3e-1 0.25\r\n4 5 6 0\r\n")
+    columns = read_columns(tmp_path / "0.txt")
+    np.testing.assert_allclose([*columns.values()], [[1.5, 4], [-2, 5], [0.3, 6], [0.25, 0]])

@@ -22,7 +22,9 @@ from ct_icp_core import Config, InputError
 from ct_icp_core.cloud import CloudDecoder
 from ct_icp_core.config.loading import load_config
 from ct_icp_core.recordings import open_recording
+from ct_icp_core.recordings.datasets.truth import read_rows
 from ct_icp_core.recordings.messages import deserialize_cloud
+from ct_icp_core.recordings.stamp_files import read_stamps
 from ct_icp_core.recordings.trajectory_files import read_trajectory
 
 def first_cloud(file):
@@ -33,6 +35,8 @@ def first_cloud(file):
 READERS = {
     ".yaml": lambda file: load_config(file=file),
     ".tum": read_trajectory,
+    ".txt": read_stamps,
+    ".csv": lambda file: read_rows(file, {3: "x y z"}),
     ".cdr": lambda file: CloudDecoder(Config()).decode(deserialize_cloud(file.read_bytes())),
 }
 used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
@@ -83,6 +87,8 @@ CASES = {
     "name.yaml": (f"? {'a' * 100_000}\n: 1", "unknown setting 'aaa"),
     "huge.tum": (2**36, "larger than 256 MB"),
     "lines.tum": (POSE + "\n" * 2**23, "limit of 4,194,304 lines"),
+    "stamps.txt": ("10\n" * 2**23, "limit of 4,194,304 lines"),
+    "truth.csv": ("1,2,3\n" * (2**22 + 1), "limit of 4,194,304 lines"),
     "line.tum": ("1 " * 2**22, "limit of 10,000 characters"),
     "points.cdr": (claiming(width=2**32 - 1, height=2**32 - 1), "limit of 8,388,608"),
     "hollow.cdr": (claiming(width=2**23, point_step=2**31), "too few"),

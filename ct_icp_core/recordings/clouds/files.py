@@ -1,5 +1,6 @@
 """One cloud from one file, by the file's extension."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +11,9 @@ from ct_icp_core.recordings.clouds.floats import KITTI, parse_floats, times_file
 from ct_icp_core.recordings.clouds.pcd import parse_pcd
 from ct_icp_core.recordings.clouds.ply import parse_ply
 from ct_icp_core.recordings.messages import Columns
+
+_MAX_TITLE_BYTES = 2**12
+_NUMBERS = re.compile(rb"(?=.*\d)(?:[\W\de]|nan|inf)+", re.IGNORECASE)
 
 
 @contextmanager
@@ -24,6 +28,12 @@ def naming(file: Path) -> Iterator[None]:
         raise (error if file.name in text else InputError(f"{file.name}: {text}")) from None
 
 
+def _past_titles(text: bytes) -> bytes:
+    """From the first line that holds nothing but numbers."""
+    lines = re.finditer(rb"[^\r\n]+", text[:_MAX_TITLE_BYTES])
+    return text[next((line.start() for line in lines if _NUMBERS.fullmatch(line[0])), 0) :]
+
+
 def read_columns(file: Path, layout: Sequence[str] = KITTI) -> Columns:
     """`layout` names the columns of a file that has no header."""
     suffix = file.suffix.lower()
@@ -33,7 +43,7 @@ def read_columns(file: Path, layout: Sequence[str] = KITTI) -> Columns:
         if suffix == ".ply":
             return parse_ply(read_narrow(file))
         if suffix == ".txt":
-            table = text_table(read_narrow(file), len(layout))
+            table = text_table(_past_titles(read_narrow(file)), len(layout))
             return dict(zip(layout, table.astype("f4").T, strict=True))
         columns = parse_floats(read_file(file, 4 * len(layout)), layout)
         if times := times_file(file):

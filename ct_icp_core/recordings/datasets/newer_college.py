@@ -16,7 +16,7 @@ from ct_icp_core.recordings.clouds.names import series_in
 from ct_icp_core.recordings.datasets.truth import Dataset, TimesAndPoses
 from ct_icp_core.recordings.file_series import FileSeries
 from ct_icp_core.recordings.messages import Columns
-from ct_icp_core.recordings.tables import read_table
+from ct_icp_core.recordings.tables import named_columns, read_table
 from ct_icp_core.trajectory import Trajectory
 
 BASE_FROM_SENSOR = make_pose(
@@ -81,14 +81,10 @@ class NewerCollegeRecording(FileSeries, Dataset):
         return columns
 
 
-def _named_columns(header: list[str]) -> list[int]:
-    return [header.index(name) for name in _COLUMNS] if set(_COLUMNS) <= set(header) else []
-
-
 def _read_truth(file: Path) -> TimesAndPoses | None:
     if not file.is_file():
         return None
-    table = read_table(file, {len(_COLUMNS): " ".join(_COLUMNS)}, _named_columns)
+    table = read_table(file, {len(_COLUMNS): " ".join(_COLUMNS)}, partial(named_columns, _COLUMNS))
     rows = table.rows
     table.refuse(
         ~(abs(np.linalg.norm(rows[:, 5:], axis=1) - 1.0) < 0.02),

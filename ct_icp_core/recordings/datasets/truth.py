@@ -9,10 +9,9 @@ import numpy as np
 
 from ct_icp_core.errors import InputError
 from ct_icp_core.geometry import inverse
-from ct_icp_core.limits import MAX_POSITION, MAX_TABLE_BYTES, MAX_TIME
+from ct_icp_core.limits import MAX_LINE_LENGTH, MAX_POSITION, MAX_TIME
 from ct_icp_core.recordings.cloud_recording import CloudRecording
-from ct_icp_core.recordings.tables import read_table
-from ct_icp_core.text_files import read_text
+from ct_icp_core.recordings.tables import named_columns, names_in, read_table, read_table_text
 from ct_icp_core.trajectory import Trajectory
 
 TimesAndPoses = tuple[np.ndarray, np.ndarray]
@@ -56,8 +55,17 @@ def first_file(*candidates: Path) -> Path | None:
 
 
 def read_rows(path: Path, formats: Mapping[int, str]) -> np.ndarray:
-    """Like `read_table`, but quick on a million clean lines, and rows with a NaN are left out."""
-    lines = read_text(path, MAX_TABLE_BYTES).split("\n")
+    """Like `read_table`, but quick on a million clean lines, and rows with a NaN are left out.
+
+    Where a format lists the names of its columns, a header may give them in another order.
+    """
+
+    def pick(header: list[str]) -> list[int]:
+        orders = (named_columns(names.split(), header) for names in formats.values())
+        return next(filter(None, orders), [])
+
+    lines = read_table_text(path).lstrip().split("\n")
+    order = pick(names_in(lines[0][:MAX_LINE_LENGTH]))
     if re.match(r"[A-Za-z]", lines[0]):  # A header.
         del lines[0]
     for delimiter in (",", None):
@@ -68,6 +76,6 @@ def read_rows(path: Path, formats: Mapping[int, str]) -> np.ndarray:
         except ValueError:
             continue
         rows = rows[np.isfinite(rows).all(axis=1)]
-        if len(rows) and rows.shape[1] in formats:
-            return rows
-    return read_table(path, formats).rows
+        if len(rows) and rows.shape[1] in formats and max(order, default=0) < rows.shape[1]:
+            return rows[:, order] if order else rows
+    return read_table(path, formats, pick).rows
