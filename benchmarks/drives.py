@@ -30,16 +30,16 @@ class _Plan(NamedTuple):
 
 
 _ODOMETRY = {
-    "kitti": _Plan(14.4, 0.17),
-    "kit": _Plan(252, 0.18),
-    "town": _Plan(102, 0.1),
+    "kitti": _Plan(14.4, 0.15),
+    "kit": _Plan(252, 0.14),
+    "town": _Plan(102, 0.11),
     "highway": _Plan(20, 0.1, cut=True),
     "tunnel": _Plan(40, 0.05),
-    "hills": _Plan(52, 0.12),
-    "stairwell": _Plan(90, 0.05),
+    "hills": _Plan(52, 0.1),
+    "stairwell": _Plan(90, 0.13),
     "room": _Plan(42, 0.01),
-    "two_wheeler": _Plan(25, 0.2, cut=True),
-    "handheld": _Plan(72, 0.1),
+    "two_wheeler": _Plan(25, 0.28, cut=True),
+    "handheld": _Plan(72, 0.15),
     "kitti_car": _Plan(30, 0.1, cut=True),
     "nclt_segway": _Plan(40, 0.1, cut=True),
     "hilti_handheld": _Plan(45, 0.05, cut=True),
@@ -47,9 +47,9 @@ _ODOMETRY = {
 _PLANS = _ODOMETRY | {
     "drifting": _Plan(61, 0.12),
     "indoor": _Plan(57, 0.02),
-    "floors": _Plan(56, 0.05),
+    "floors": _Plan(56, 0.07),
 }
-_USUAL = _Plan(50, 0.11)
+_USUAL = _Plan(50, 0.12)
 NAMES = tuple(_ODOMETRY)
 """The drives on which the odometry is judged."""
 

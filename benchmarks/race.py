@@ -16,9 +16,9 @@ from benchmarks.table import Job, Options
 from ct_icp_core import Scan, Trajectory
 from ct_icp_core.evaluation import Score, evaluate
 
-# Rough seconds: to start a process, and per scan of 32 beams to make it and to register it.
-_START_COST, _SCAN_COST = 1.5, 0.01
-_OUR_COSTS = {OURS: 0.012, OUR_SLAM: 0.025}
+# Rough seconds: to start a process, and per scan to fetch it and to register it.
+_START_COST, _SCAN_COST = 1.0, 0.008
+_OUR_COSTS = {OURS: 0.01, OUR_SLAM: 0.018}
 # kiss-slam's odometry is kiss-icp, so it can do better only where a path comes back.
 _REVISITING = ("hills",)
 
@@ -100,7 +100,7 @@ class Race(Job):
     @property
     def cost(self) -> float:
         drive = self.drive
-        each = _weight(drive) * _SCAN_COST + sum(
+        each = _SCAN_COST + sum(
             drive.peer_cost / one.threads if one.system in PEERS else _OUR_COSTS[one.system]
             for one in self.entrants
         )
@@ -122,12 +122,9 @@ class Race(Job):
         return Outcome(passes, truth, sum(sizes) / len(sizes), fingerprint)
 
 
-def _weight(drive: Drive) -> int:
-    return 2 if drive.name in DENSE else 1
-
-
 def with_peer(drive: Drive, peer: str, options: Options, threads: int = 1) -> Race:
     """The peer is the last entrant. Where speed is measured, ours runs in step with kiss-icp."""
-    theirs = Entrant(peer, threads, options.peer_limit * _weight(drive) * threads)
-    paired = peer == "kiss-icp" and drive.name in DENSE
+    dense = drive.name in DENSE
+    theirs = Entrant(peer, threads, options.peer_limit * (2 if dense else 1) * threads)
+    paired = dense and peer == "kiss-icp"
     return Race(drive, (Entrant(threads=threads), theirs) if paired else (theirs,), threads > 1)
