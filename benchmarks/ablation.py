@@ -12,8 +12,14 @@ from benchmarks.table import Row, markdown
 ABLATIONS: list[tuple[str, dict[str, Any], str]] = [
     ("Deskewed at constant velocity", {"motion_model": "constant_velocity"}, "town"),
     ("Not deskewed", {"motion_model": "rigid"}, "town"),
+    ("The paper's profile", {"profile": "driving"}, "town"),
+    ("Scalar code", {"vector_code": False}, "kitti"),
+    ("A fixed gate", {"auto_gate": False}, "kitti"),
+    ("A fixed keypoint grid", {"auto_keypoints": False}, "hills"),
+    ("Weak directions left free", {"hold_weak_directions": False}, "tunnel"),
     ("Fixed voxel sizes", {"auto_scale": False}, "stairwell"),
-    ("One attempt", {"max_attempts": 1}, "handheld"),
+    ("One segment", {"max_segments": 1}, "two_wheeler"),
+    ("One attempt", {"max_attempts": 1}, "hilti_handheld"),
 ]
 """Label, settings and drive. `profile` and `vector_code` count as settings too."""
 

@@ -48,7 +48,7 @@ class Entry:
 
 
 def entry(race: Race, results: Results, beside: Race | None = None, index: int = -1) -> Entry:
-    """One of the race's entrants. A kept result of other scans than ours now sees does not count."""
+    """One of the race's entrants. A kept result counts only if it is of the same scans."""
     outcome, ours = results.get(race), results.get(beside or Race(race.drive))
     if not outcome or (ours and ours.fingerprint != outcome.fingerprint):
         return Entry(Pass(stopped=NOT_MEASURED))

@@ -83,7 +83,7 @@ class OurOdometry(System):
     def __init__(
         self,
         name: str = "ours",
-        profile: str = "default",
+        profile: str = "auto",
         vector_code: bool = True,
         **settings: Any,
     ) -> None:
@@ -104,10 +104,7 @@ class OurOdometry(System):
         if result.registered:
             self._times.append(result.end_time)
             self._poses.append(result.end)
-            covariances = (
-                getattr(result, "pose_covariance", result.covariance),
-                result.twist_covariance,
-            )
+            covariances = result.pose_covariance, result.twist_covariance
             self._beliefs.extend(np.concatenate([result.twist, *map(np.diag, covariances)]))
 
     def details(self) -> dict[str, Any]:

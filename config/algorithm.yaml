@@ -2,8 +2,8 @@
 # it as config:=FILE or --config FILE. Written by scripts/write_reference.py.
 /**:
   ros__parameters:
-    # The settings below override this profile: default, driving, high_frequency, paper.
-    profile: default
+    # The settings below override this profile: auto, default, driving, high_frequency, paper.
+    profile: auto
 
     ### Clouds
 
@@ -61,7 +61,10 @@
     # keypoint_voxel: 1.0
 
     ## Keypoints in a first attempt, at most. [≥ 100]
-    # max_keypoints: 2500
+    # max_keypoints: 1500
+
+    ## Halve the keypoint grid, at most, for a scan that would give too few.
+    # auto_keypoints: true
 
     ## Voxel of the local map (scaled). [m; ≥ 0.05, ≤ 10]
     # map_voxel: 1.0
@@ -84,6 +87,9 @@
     ## Width of the robust loss at the first iteration (scaled). [m; > 0]
     # initial_loss_scale: 0.3
 
+    ## Start the loss narrower or wider, by how far off recent predictions were.
+    # auto_gate: true
+
     ## It narrows to this, or to the sensor's noise if that is wider. [m; > 0]
     # final_loss_scale: 0.03
 
@@ -91,10 +97,10 @@
     # max_iterations: 30
 
     ## Converged below this step. [m; > 0]
-    # stop_translation: 0.001
+    # stop_translation: 0.002
 
     ## Converged below this step. [deg; > 0]
-    # stop_rotation: 0.01
+    # stop_rotation: 0.015
 
     ## Prior: a scan begins where the last ended. [≥ 0]
     # beta_location: 0.001
@@ -110,6 +116,12 @@
 
     ## Prior: the velocity is small. [≥ 0]
     # beta_small_velocity: 0.0
+
+    ## Along a direction that the scene leaves free, trust the prediction and fittings.
+    # hold_weak_directions: true
+
+    ## Segments of a scan whose motion is too violent for one. [≥ 1, ≤ 16]
+    # max_segments: 4
 
     ## Rungs of the retry ladder. [≥ 1, ≤ 5]
     # max_attempts: 5

@@ -4,7 +4,7 @@
 /**:
   ros__parameters:
     # The named set of algorithm settings to start from.
-    profile: default
+    profile: auto
 
     # The PointCloud2 topic. Empty: the only one being published.
     topic: ""

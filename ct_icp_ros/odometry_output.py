@@ -31,7 +31,7 @@ def odometry_message(result: OdometryResult, mount: Mount, odom_frame: str) -> O
         child_frame_id=mount.base_frame,
         pose=PoseWithCovariance(
             pose=pose_message(mount.base_pose(result.end)),
-            covariance=mount.pose_covariance(result.end, result.covariance).ravel(),
+            covariance=mount.pose_covariance(result.end, result.pose_covariance).ravel(),
         ),
         twist=TwistWithCovariance(
             twist=Twist(linear=make_vector(twist[:3]), angular=make_vector(twist[3:])),

@@ -23,7 +23,7 @@ def frame_name(name: str) -> str:
 
 
 class SharedSettings(Settings):
-    profile: str = setting("default", "The named set of algorithm settings to start from.")
+    profile: str = setting("auto", "The named set of algorithm settings to start from.")
     config: str = setting("", "A YAML file of settings, applied on top of the profile.")
     use_sim_time: bool = setting(False, "Stamp diagnostics with the scans' time. On with `bag`.")
     path_poses: int = setting(2000, "A longer path is thinned to this many poses.", ge=4, le=10**5)

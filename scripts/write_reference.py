@@ -37,7 +37,7 @@ FILE = """\
 /**:
   ros__parameters:
     # The settings below override this profile: {profiles}.
-    profile: default
+    profile: auto
 """
 
 

@@ -30,7 +30,7 @@ def run(
     ] = None,
     profile: Annotated[
         str, typer.Option(help="A named set of settings, such as driving or high_frequency.")
-    ] = "default",
+    ] = "auto",
     config: Annotated[
         Path | None, typer.Option(help="Settings in YAML, over the profile's.", metavar="FILE")
     ] = None,

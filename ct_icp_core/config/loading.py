@@ -21,14 +21,14 @@ _OUR_NODES = ("**", "*", "odometry_node", "slam_node")
 
 
 def load_config(
-    profile: str = "default", file: Path | None = None, overrides: Mapping[str, Any] | None = None
+    profile: str = "auto", file: Path | None = None, overrides: Mapping[str, Any] | None = None
 ) -> Config:
     """A `profile` key in the file or the overrides counts unless another profile is asked for."""
     stored = read_settings(file) if file else {}
     settings = {name: value for name, value in stored.items() if name not in NODE_PARAMETERS}
     settings.update(overrides or {})
     named = settings.pop("profile", profile)
-    return Config.profile(str(named) if profile == "default" else profile, **settings)
+    return Config.profile(str(named) if profile in ("auto", "default") else profile, **settings)
 
 
 def read_settings(file: Path) -> dict[str, Any]:

@@ -29,7 +29,10 @@ class OdometrySettings(Settings):
     keypoint_voxel: float = setting(
         1.0, "Grid that picks the keypoints (scaled).", "m", ge=0.02, le=10
     )
-    max_keypoints: int = setting(2500, "Keypoints in a first attempt, at most.", ge=100)
+    max_keypoints: int = setting(1500, "Keypoints in a first attempt, at most.", ge=100)
+    auto_keypoints: bool = setting(
+        True, "Halve the keypoint grid, at most, for a scan that would give too few."
+    )
 
     map_voxel: float = setting(1.0, "Voxel of the local map (scaled).", "m", ge=0.05, le=10)
     map_voxel_capacity: int = setting(20, "Points in a map voxel, at most.", ge=1, le=255)
@@ -43,18 +46,27 @@ class OdometrySettings(Settings):
     initial_loss_scale: float = setting(
         0.3, "Width of the robust loss at the first iteration (scaled).", "m", gt=0
     )
+    auto_gate: bool = setting(
+        True, "Start the loss narrower or wider, by how far off recent predictions were."
+    )
     final_loss_scale: float = setting(
         0.03, "It narrows to this, or to the sensor's noise if that is wider.", "m", gt=0
     )
     max_iterations: int = setting(30, "Gauss-Newton steps in a first attempt.", ge=1, le=1000)
-    stop_translation: float = setting(0.001, "Converged below this step.", "m", gt=0)
-    stop_rotation: float = setting(0.01, "Converged below this step.", "deg", gt=0)
+    stop_translation: float = setting(0.002, "Converged below this step.", "m", gt=0)
+    stop_rotation: float = setting(0.015, "Converged below this step.", "deg", gt=0)
 
     beta_location: float = setting(1e-3, "Prior: a scan begins where the last ended.", ge=0)
     beta_orientation: float = setting(1e-2, "Prior: the same for rotation.", "m²/rad²", ge=0)
     beta_velocity: float = setting(1e-4, "Prior: the velocity stays as it was.", ge=0)
     beta_angular_velocity: float = setting(5e-3, "Prior: the same for rotation.", "m²/rad²", ge=0)
     beta_small_velocity: float = setting(0.0, "Prior: the velocity is small.", ge=0)
+    hold_weak_directions: bool = setting(
+        True, "Along a direction that the scene leaves free, trust the prediction and fittings."
+    )
+    max_segments: int = setting(
+        4, "Segments of a scan whose motion is too violent for one.", ge=1, le=16
+    )
 
     max_attempts: int = setting(5, "Rungs of the retry ladder.", ge=1, le=5)
     min_agreement: float = setting(

@@ -2,14 +2,23 @@
 
 from typing import Any
 
+_PAPER_SOLVER = {"auto_keypoints": False, "auto_gate": False, "max_segments": 1}
 # The paper's sizes for a car.
-_DRIVING = {"auto_scale": False, "min_range": 3.0, "keypoint_voxel": 1.5, "map_spacing": 0.1}
+_DRIVING = {
+    **_PAPER_SOLVER,
+    "auto_scale": False,
+    "min_range": 3.0,
+    "keypoint_voxel": 1.5,
+    "map_spacing": 0.1,
+}
 
 PROFILES: dict[str, dict[str, Any]] = {
-    "default": {},
+    "auto": {},
+    "default": {},  # Another name for `auto`.
     "driving": _DRIVING,
     # The paper's finer map and its caution, for sensors that are carried or shaken.
     "high_frequency": {
+        **_PAPER_SOLVER,
         "frame_voxel": 0.3,
         "map_voxel": 0.8,
         "initial_loss_scale": 0.5,

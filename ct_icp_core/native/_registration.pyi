@@ -1,5 +1,7 @@
 """Elastic registration. Poses are 4 x 4, points (N, 3), alphas (N,) between 0 and 1."""
 
+from typing import overload
+
 import numpy as np
 
 def grid_sample(
@@ -8,6 +10,16 @@ def grid_sample(
 def deskew(
     points: np.ndarray, alphas: np.ndarray, begin: np.ndarray, end: np.ndarray
 ) -> np.ndarray: ...
+def deskew_knots(points: np.ndarray, alphas: np.ndarray, knots: list[np.ndarray]) -> np.ndarray:
+    """Knots are two or more poses at equal steps of alpha."""
+
+def split(begin: np.ndarray, end: np.ndarray, segments: int) -> list[np.ndarray]: ...
+def difference(pose: np.ndarray, origin: np.ndarray) -> np.ndarray:
+    """The shift, and the turn about the world's axes, that lead from `origin` to `pose`."""
+
+def use_vector_code(wanted: bool) -> bool:
+    """Choose for the whole process, and return whether vector code is now in use."""
+
 def transform(pose: np.ndarray, points: np.ndarray) -> np.ndarray: ...
 def fit_surfels(
     points: np.ndarray, sensors: np.ndarray, voxel_size: float, min_points: int
@@ -36,6 +48,8 @@ class Priors:
         velocity: float,
         angular_velocity: float,
         small_velocity: float,
+        straightness: float = ...,
+        even_turn: float = ...,
     ) -> None: ...
 
 class IcpOptions:
@@ -51,17 +65,27 @@ class IcpOptions:
         inlier_distance: float,
         stop_translation: float,
         stop_rotation: float,
+        weak_below: float = ...,
+        bend_segments: int = ...,
     ) -> None: ...
+
+class Directions:
+    motions: np.ndarray
+    held: np.ndarray
 
 class IcpResult:
     begin: np.ndarray
     end: np.ndarray
+    knots: list[np.ndarray]
     iterations: int
     converged: bool
     matches: int
     inliers: int
     weight: float
     rms: float
+    noise: float
+    bend: float
+    directions: Directions
     data_hessian: np.ndarray
     prior_hessian: np.ndarray
     matched_normals: np.ndarray
@@ -76,9 +100,22 @@ def register(
     priors: Priors,
     options: IcpOptions,
 ) -> IcpResult: ...
+def register_knots(
+    voxel_map: VoxelMap,
+    points: np.ndarray,
+    alphas: np.ndarray,
+    knots: list[np.ndarray],
+    priors: Priors,
+    options: IcpOptions,
+) -> IcpResult: ...
 def linearise_point(
     begin: np.ndarray, end: np.ndarray, point: np.ndarray, alpha: float, normal: np.ndarray
 ) -> tuple[float, np.ndarray]: ...
+@overload
+def linearise_priors(
+    knots: list[np.ndarray], priors: Priors, /
+) -> tuple[np.ndarray, np.ndarray]: ...
+@overload
 def linearise_priors(
     begin: np.ndarray, end: np.ndarray, priors: Priors
 ) -> tuple[np.ndarray, np.ndarray]: ...

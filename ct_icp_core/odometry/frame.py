@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
+from ct_icp_core.limits import MAX_TIME
 from ct_icp_core.native import _registration as native
 
 # Point times that span less than this describe one instant.
@@ -41,6 +42,10 @@ class Frame:
         """The points in the end's frame, given `motion` = end_from_begin."""
         return native.deskew(self.points, self.alphas, motion, np.eye(4))
 
+    def placed(self, knots: list[np.ndarray]) -> np.ndarray:
+        """The points in the frame of the knots, which are poses at equal steps of time."""
+        return native.deskew_knots(self.points, self.alphas, knots)
+
     def frozen(self, twist: np.ndarray) -> "Frame":
         """The scan as one instant at its middle would have seen it, at a constant `twist`."""
         half = 0.5 * self.duration * twist
@@ -61,10 +66,10 @@ def make_frame(
     xyz, seconds = _checked(points, times)
     keep = native.grid_sample(xyz, config.frame_voxel * scale, config.min_range, config.max_range)
     if seconds.ndim == 0:
-        begin = end = float(seconds)
+        begin = end = float(seconds) if abs(seconds) <= MAX_TIME else np.nan
     else:
         begin, end = _time_span(xyz, seconds)
-        keep = keep[np.isfinite(seconds[keep])]
+        keep = keep[abs(seconds[keep]) <= MAX_TIME]
     brightness = None if intensity is None else _kept_intensity(intensity, len(xyz), keep)
     if not end - begin >= _SHORTEST_SWEEP:
         return Frame(xyz.take(keep, 0), np.ones(len(keep), np.float32), end, end, brightness)
@@ -102,7 +107,7 @@ def _time_span(points: np.ndarray, times: np.ndarray) -> tuple[float, float]:
     """The first and last time of the valid points. Drivers leave rubbish in the others'."""
 
     def valid(rows: list[np.intp] | slice) -> np.ndarray:
-        finite = np.isfinite(points[rows]).all(axis=1) & np.isfinite(times[rows])
+        finite = np.isfinite(points[rows]).all(axis=1) & (abs(times[rows]) <= MAX_TIME)
         return finite & points[rows].any(axis=1)
 
     if len(times):

@@ -1,4 +1,4 @@
-"""How good a registration is, and how sure."""
+"""How good a registration is."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,12 @@ import numpy as np
 from ct_icp_core.config import Config
 from ct_icp_core.native import _registration as native
 
-MIN_MATCHES = 30
-# Noise in the normals alone holds a free direction with about this share of the total weight.
-_NORMAL_NOISE = 0.003
-_DEGENERATE_BELOW = 0.01
-# Residuals share the map's errors, so N of them are worth far fewer independent ones.
-_VARIANCE_INFLATION = 25.0
-_UNKNOWN_VARIANCE = 100.0
+DEGENERATE_BELOW = 0.01
+# One segment is too few where it leaves the points off by this share of the sensor's noise.
+_BENT = 0.6
+_CHANCE = 0.25
+_LOST_AFTER = 3
+_HOPELESS_AFTER = 12
 _AS_USUAL = 0.9
 _SETTLED_SCANS = 10
 
@@ -31,9 +30,9 @@ class Fit:
 
     @classmethod
     def of(cls, icp: native.IcpResult, keypoints: int) -> "Fit":
-        if icp.matches < MIN_MATCHES or icp.weight <= 0:
+        if not icp.matches:
             return cls(icp, 0.0, 0.0)
-        slack = 2 * _DEGENERATE_BELOW * np.trace(icp.matched_normals) * np.eye(3)
+        slack = 2 * DEGENERATE_BELOW * np.trace(icp.matched_normals) * np.eye(3)
         inliers, matched = icp.inlier_normals + slack, icp.matched_normals + slack
         support = np.cbrt(np.linalg.det(inliers)) / keypoints
         agreement = np.linalg.eigvals(np.linalg.solve(matched, inliers)).real.min()
@@ -44,31 +43,25 @@ class Fit:
         return self.support > 0
 
     @property
+    def by_chance(self) -> bool:
+        """Whether so few keypoints lie on their surfaces that any pose would do as well."""
+        return not self.solved or self.icp.inliers < _CHANCE * self.icp.matches
+
+    @property
+    def segments(self) -> int:
+        return len(self.icp.data_hessian) // 6 - 1
+
+    @property
+    def weak_directions(self) -> np.ndarray:
+        directions = self.icp.directions
+        return directions.motions.T[directions.held <= DEGENERATE_BELOW]
+
+    @property
     def degenerate(self) -> bool:
-        held = np.linalg.eigvalsh(self.icp.inlier_normals)
-        return bool(held[0] <= _DEGENERATE_BELOW * held.sum())
+        return bool(self.icp.directions.held[0] <= DEGENERATE_BELOW)
 
-    def covariances(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of the end pose, and of the motion from begin to end, along the odom frame's axes."""
-        icp = self.icp
-        if not self.solved:
-            return unknown_covariance(), unknown_covariance()
-        variance = _VARIANCE_INFLATION * max(icp.rms, 0.005) ** 2
-        joint = variance * np.linalg.inv(icp.data_hessian + icp.prior_hessian)
-        pose = joint[6:, 6:].copy()
-        motion = pose + joint[:6, :6] - joint[:6, 6:] - joint[6:, :6]
-        held, directions = np.linalg.eigh(icp.inlier_normals)
-        for share, direction in zip(held / max(held.sum(), 1e-12), directions.T, strict=True):
-            if share <= _DEGENERATE_BELOW:
-                # The Hessian takes that noise for information. A metre, where there is no more.
-                doubt = min(1.0, (_DEGENERATE_BELOW - share) / (_DEGENERATE_BELOW - _NORMAL_NOISE))
-                for covariance in (pose, motion):
-                    covariance[:3, :3] += doubt**4 * np.outer(direction, direction)
-        return 0.5 * (pose + pose.T), 0.5 * (motion + motion.T)
-
-
-def unknown_covariance() -> np.ndarray:
-    return _UNKNOWN_VARIANCE * np.eye(6)
+    def bends(self, share: float = 1.0) -> bool:
+        return self.icp.bend > share * _BENT * self.icp.noise > 0
 
 
 class Health:
@@ -78,6 +71,16 @@ class Health:
         self._config = config
         self._usual_support = 0.0
         self._recorded = 0
+        self.failures = 0
+        """Scans in a row that failed."""
+
+    @property
+    def lost(self) -> bool:
+        return self.failures >= _LOST_AFTER
+
+    @property
+    def hopeless(self) -> bool:
+        return self.failures >= _HOPELESS_AFTER
 
     def fault(self, fit: Fit) -> str:
         """Why the fit fails, or nothing if it passes."""
@@ -95,4 +98,5 @@ class Health:
 
     def record(self, fit: Fit) -> None:
         self._recorded += 1
+        self.failures = self.failures + 1 if self.fault(fit) else 0
         self._usual_support += 0.2 * (fit.support - self._usual_support)

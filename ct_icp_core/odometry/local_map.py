@@ -25,6 +25,8 @@ class LocalMap:
         self._scene_scale = 1.0
         self._closer_for = 0
         self.scale = 1.0
+        self.range = _FULL_SCALE_RANGE
+        """The median range of the latest thinned scan."""
         self.clear()
 
     @property
@@ -52,10 +54,13 @@ class LocalMap:
 
     def follow_scene(self, points: np.ndarray, degenerate: bool = False) -> None:
         """Adapt `scale` to a thinned scan in the sensor's frame."""
-        if not self._config.auto_scale or len(points) == 0:
+        if len(points) == 0:
             return
-        size = float(np.median(np.linalg.norm(points[:500], axis=1))) / _FULL_SCALE_RANGE
-        size = min(max(size, _SMALLEST_SCALE / 2), 2.0)
+        ranges = np.sort(np.square(points[:500]).sum(axis=1))
+        self.range = float(ranges[len(ranges) // 2]) ** 0.5
+        if not self._config.auto_scale:
+            return
+        size = min(max(self.range / _FULL_SCALE_RANGE, _SMALLEST_SCALE / 2), 2.0)
         self._wanted_scale *= (size / self._wanted_scale) ** (1.0 if self.is_empty else 0.3)
         if abs(np.log(self._wanted_scale / self._scene_scale)) > np.log(_RESCALE_AT):
             self._scene_scale = min(max(self._wanted_scale, _SMALLEST_SCALE), 1.0)

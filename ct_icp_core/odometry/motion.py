@@ -11,6 +11,8 @@ from ct_icp_core.odometry.frame import Frame
 
 # Scans this far off their rhythm, in periods, follow a gap or carry a late stamp.
 _JITTER = 0.15
+# Of a scan in several segments, this many give the twist. One alone is too noisy.
+_LAST_SEGMENTS = 2
 
 
 @dataclass(frozen=True)
@@ -60,10 +62,14 @@ class Motion:
         begin = self.pose @ native.exp_twist(twist * (interval - frame.duration))
         return Guess(begin, end, continuity, steadiness=max((1.0 + lateness) ** -2, 1e-2))
 
-    def after(self, frame: Frame, begin: np.ndarray, end: np.ndarray, period: float) -> "Motion":
+    def after(self, frame: Frame, knots: list[np.ndarray], period: float) -> "Motion":
         """The state once `frame` is registered."""
+        begin, end, segments = knots[0], knots[-1].copy(), len(knots) - 1
         elapsed = frame.end_time - self.time
-        if not self.lateness(frame, period):
+        if segments > 1:
+            last = min(_LAST_SEGMENTS, segments)
+            twist = twist_between(knots[-1 - last], end, frame.duration * last / segments)
+        elif not self.lateness(frame, period):
             twist = twist_between(self.pose, end, elapsed)
         elif frame.duration > 0.25 * period:
             twist = twist_between(begin, end, frame.duration)
@@ -72,6 +78,11 @@ class Motion:
         else:
             twist = self.twist
         return Motion(frame.end_time, end, twist)
+
+    def no_faster_than(self, other: "Motion") -> "Motion":
+        speed, most = (np.linalg.norm(motion.twist[:3]) for motion in (self, other))
+        linear = self.twist[:3] * (most / speed if speed > most else 1.0)
+        return Motion(self.time, self.pose, np.concatenate([linear, self.twist[3:]]))
 
 
 def twist_between(first: np.ndarray, second: np.ndarray, seconds: float) -> np.ndarray:

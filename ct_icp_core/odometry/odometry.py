@@ -1,5 +1,6 @@
 """The per-scan pipeline: thin, predict, register, check, insert."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from math import isfinite, radians
@@ -10,21 +11,24 @@ from numpy.typing import ArrayLike
 from ct_icp_core.config import Config
 from ct_icp_core.geometry import inverse, rotation_angle
 from ct_icp_core.native import _registration as native
+from ct_icp_core.odometry.adaptation import Adaptation
+from ct_icp_core.odometry.attempt import Rung
 from ct_icp_core.odometry.clock import LONGEST_GAP, ScanClock
 from ct_icp_core.odometry.frame import Frame, make_frame
-from ct_icp_core.odometry.health import Health, unknown_covariance
-from ct_icp_core.odometry.ladder import Outcome, Rung, climb
+from ct_icp_core.odometry.health import Health
+from ct_icp_core.odometry.ladder import Outcome, climb
 from ct_icp_core.odometry.local_map import LocalMap
 from ct_icp_core.odometry.motion import Motion
 from ct_icp_core.odometry.result import OdometryResult, Status
 from ct_icp_core.odometry.startup import first_twist, look_the_same_way
+from ct_icp_core.odometry.uncertainty import Uncertainty, unknown_covariance
 
 _MIN_POINTS = 50
 _MOST_OPENING_SCANS = 6
 _NO_POINTS = np.empty((0, 3), np.float32)
 _AT_REST = np.zeros(6)
 # Yaw rates that the last rungs add to the prediction, in rad/s.
-_SWERVES = (1.5, -1.5)
+_SWERVES = [np.array([0, 0, 0, 0, 0, rate]) for rate in (1.5, -1.5)]
 
 
 class Odometry:
@@ -39,6 +43,8 @@ class Odometry:
         self._map = LocalMap(self.config)
         self._clock = ScanClock()
         self._health = Health(self.config)
+        self._adaptation = Adaptation(self.config, self._map)
+        self._uncertainty = Uncertainty()
         self._motion = Motion(0.0, np.eye(4), _AT_REST)
         self._opening: list[Frame] = []
         self._withheld = 0
@@ -73,6 +79,8 @@ class Odometry:
             result = self._skipped(frame.end_time, "too few points lie within the range limits")
         elif self._map.is_empty or self._continues_first_turn(frame):
             result = self._start(frame)
+        elif self._health.hopeless:
+            result = self._start_afresh(frame)
         else:
             result = self._track(frame)
         kept = frame.intensity if result.registered else None
@@ -89,13 +97,31 @@ class Odometry:
         if is_first := self._map.is_empty:
             self._motion = replace(self._motion, time=frame.end_time)
             self._map.insert(frame.points, self._motion.pose)
+        covariance = (1e-6 if is_first else 1.0) * np.eye(6)
         return replace(
             self._skipped(frame.end_time, ""),
             status=Status.STARTING,
             begin_time=frame.begin_time,
             points=frame.points,
-            covariance=(1e-6 if is_first else 1.0) * np.eye(6),
+            covariance=covariance,
+            pose_covariance=self._uncertainty.drift + covariance,
             inserted=is_first,
+        )
+
+    def _start_afresh(self, frame: Frame) -> OdometryResult:
+        """Give up a map that nothing fits any more, and carry on from the last pose."""
+        self._map.clear()
+        self._map.follow_scene(frame.points)
+        self._health = Health(self.config)
+        self._adaptation = Adaptation(self.config, self._map)
+        self._motion = replace(self._motion, twist=_AT_REST)
+        self._uncertainty.start_afresh()
+        return replace(
+            self._start(frame),
+            status=Status.POOR,
+            reason="tracking was lost for too long, so the local map starts afresh",
+            covariance=unknown_covariance(),
+            lost=True,
         )
 
     def _find_first_motion(self, frame: Frame) -> None:
@@ -123,57 +149,84 @@ class Odometry:
             self._find_first_motion(frame)
         frame = self._as_modelled(frame)
         period = self._clock.period
-        rungs, compulsory = self._rungs(frame, period)
-        outcome = climb(rungs, frame, self._map, self._health, self.config, compulsory)
-        self._health.record(outcome.fit)
+        intervals = self._motion.likely_intervals(frame, period)
+        twists = self._likely_twists()
+        prediction = self._motion.guess(frame, period, intervals[0], twists[0])
+        keypoints = self._adaptation.keypoints(frame)
+        if self._health.failures:
+            keypoints = keypoints.head(self.config.max_keypoints)
+        # Off the rhythm, some attempts are due even if the first one only just passes.
+        due = len(intervals) + (self._motion.lateness(frame, period) > 1.5)
+        rungs = self._rungs(frame, period, intervals, twists)
+        outcome = climb(rungs, keypoints, self._map, self._health, self.config, due)
+        fit = outcome.fit
+        self._health.record(fit)
+        self._adaptation.record(prediction, fit)
 
-        solution = outcome.fit.icp if outcome.fit.solved else rungs[0].guess
-        end = solution.end
-        begin = solution.begin if frame.duration > 0 else end.copy()
-        self._motion = self._motion.after(frame, begin, end.copy(), period)
+        coasts = bool(outcome.fault) and fit.by_chance
+        knots = [prediction.begin, prediction.end] if coasts else fit.icp.knots
+        if frame.duration == 0:
+            knots[0] = knots[-1].copy()
+        before, self._motion = self._motion, self._motion.after(frame, knots, period)
+        if self._health.failures > 1:
+            # Speeds from one wrong fit after another would add up to a runaway.
+            self._motion = self._motion.no_faster_than(before)
 
-        end_from_begin = inverse(end) @ begin
-        points = frame.deskewed(end_from_begin)
-        inserted = self._admit(outcome, rotation_angle(end_from_begin))
+        end = knots[-1]
+        end_from_odom = inverse(end)
+        from_end = [end_from_odom @ knot for knot in knots]
+        points = frame.placed(from_end)
+        inserted = self._admit(outcome, rotation_angle(from_end[0]))
         if inserted:
             self._map.insert(points, end)
-        degenerate = outcome.fit.degenerate
-        self._map.follow_scene(points, degenerate and outcome.fit.solved)
+        self._map.follow_scene(points, fit.degenerate and not outcome.fault)
 
-        covariance, motion_covariance = outcome.fit.covariances()
-        to_sensor = np.kron(np.eye(2), end[:3, :3].T) / max(frame.duration, period)
+        covariances = self._uncertainty.after(
+            fit, bool(outcome.fault), before, self._motion, self._map.range
+        )
         return OdometryResult(
             begin_time=frame.begin_time,
-            begin=begin,
+            begin=knots[0],
+            inner_knots=tuple(knots[1:-1]),
             end_time=frame.end_time,
             end=end,
             points=points,
-            keypoints=outcome.keypoints.deskewed(end_from_begin),
-            covariance=covariance,
+            keypoints=keypoints.placed(from_end),
+            covariance=covariances.local,
+            pose_covariance=covariances.pose,
             twist=self._motion.twist.copy(),
-            twist_covariance=to_sensor @ motion_covariance @ to_sensor.T,
+            twist_covariance=covariances.twist,
             status=Status.POOR if outcome.fault else Status.TRACKING,
             reason=outcome.fault,
+            lost=self._health.lost,
             inserted=inserted,
-            degenerate=degenerate,
+            degenerate=fit.degenerate,
+            weak_directions=fit.weak_directions,
             attempts=outcome.attempts,
             iterations=outcome.iterations,
-            inlier_ratio=outcome.fit.icp.inliers / len(outcome.keypoints),
+            inlier_ratio=fit.icp.inliers / len(keypoints),
         )
 
-    def _rungs(self, frame: Frame, period: float) -> tuple[list[Rung], int]:
-        """The attempts to make, and how many are due even if the first one only just passes."""
+    def _likely_twists(self) -> list[np.ndarray]:
         twist = self._motion.twist
         twists = [twist, _AT_REST]
         if self.config.initial_guess == "no_motion":
             twists.reverse()
-        twists += [twist + np.array([0, 0, 0, 0, 0, rate]) for rate in _SWERVES]
-        intervals = self._motion.likely_intervals(frame, period)
+        return twists + [twist + swerve for swerve in _SWERVES]
+
+    def _rungs(
+        self, frame: Frame, period: float, intervals: list[float], twists: list[np.ndarray]
+    ) -> Iterator[Rung]:
         guess = partial(self._motion.guess, frame, period)
-        first = [Rung(guess(interval, twists[0])) for interval in intervals]
-        retries = [Rung(guess(intervals[0], twist), wide=True) for twist in twists]
-        rungs = first + retries[: self.config.max_attempts - 1]
-        return rungs, len(first) + (self._motion.lateness(frame, period) > 1.5)
+        gate = self._adaptation.gate if len(intervals) == 1 else None
+        for interval in intervals:
+            yield Rung(guess(interval, twists[0]), gate=gate, segments=self._adaptation.segments)
+        retries = twists[: self.config.max_attempts - 1]
+        if self._health.lost and retries:
+            # They have all failed before, so now they take turns.
+            retries = [retries[self._health.failures % len(retries)]]
+        for twist in retries:
+            yield Rung(guess(intervals[0], twist), wide=True)
 
     def _admit(self, outcome: Outcome, turn: float) -> bool:
         """Keep doubtful scans out of the map, but never for so long that it starves."""
@@ -191,6 +244,7 @@ class Odometry:
             points=_NO_POINTS,
             keypoints=_NO_POINTS,
             covariance=unknown_covariance(),
+            pose_covariance=self._uncertainty.drift + unknown_covariance(),
             twist_covariance=unknown_covariance(),
             status=Status.SKIPPED,
             reason=reason,

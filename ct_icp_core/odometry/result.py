@@ -13,7 +13,7 @@ class Status(str, Enum):
     """The first scan (or turn, from a sensor that sends parts). Its motion is not known yet."""
     TRACKING = "tracking"
     POOR = "poor"
-    """Every attempt failed its checks. The pose is the best of them."""
+    """Every attempt failed its checks. The pose is the best of them, or else the prediction."""
     SKIPPED = "skipped"
     """Unusable (too few points, or a stale time). The pose is the last one known."""
 
@@ -62,10 +62,27 @@ class OdometryResult(RegisteredScan):
     iterations: int = 0
     inlier_ratio: float = 0.0
     """The share of keypoints that lie on the map's surfaces."""
+    pose_covariance: np.ndarray = field(default_factory=lambda: np.eye(6))
+    """Like `covariance`, but against the odom frame: it includes the drift since the start."""
+    weak_directions: np.ndarray = field(default_factory=lambda: np.empty((0, 6)))
+    """(K, 6) motions that the scene hardly resists, weakest first and ordered as `covariance`.
+    Each moves the keypoints by 1 m RMS."""
+    lost: bool = False
+    """Several scans in a row have failed. If that lasts, the map is started afresh."""
+    inner_knots: tuple[np.ndarray, ...] = ()
+    """Poses at equal steps between `begin` and `end`, where the motion was too violent for one
+    straight segment."""
+
+    @property
+    def segments(self) -> int:
+        return len(self.inner_knots) + 1
 
     def pose_at(self, time: float) -> np.ndarray:
         """odom_from_sensor at an absolute time; outside the scan, its motion is extended."""
         span = self.end_time - self.begin_time
         if span <= 0.0:
             return self.end.copy()
-        return interpolate(self.begin, self.end, (time - self.begin_time) / span)
+        knots = (self.begin, *self.inner_knots, self.end)
+        along = self.segments * (time - self.begin_time) / span
+        index = sum(along >= knot for knot in range(1, self.segments))
+        return interpolate(knots[index], knots[index + 1], along - index)

@@ -6,16 +6,20 @@ import numpy as np
 
 from ct_icp_core.config import Config
 from ct_icp_core.native import _registration as native
+from ct_icp_core.odometry.attempt import Rung, attempt
 from ct_icp_core.odometry.frame import Frame
-from ct_icp_core.odometry.health import Health
-from ct_icp_core.odometry.ladder import Rung, climb
+from ct_icp_core.odometry.health import Fit
+from ct_icp_core.odometry.landmarks import slide_between
 from ct_icp_core.odometry.local_map import LocalMap
 from ct_icp_core.odometry.motion import Guess, Motion, twist_between
 
 # Steps from the first scan to start from, in map voxels. The sensor may face any way.
 _STEPS = [(0.0, 0.0), (2.0, 0.0), (-2.0, 0.0), (0.0, 2.0), (0.0, -2.0)]
-# A worse fit is chance, and rest is the safer guess.
-_LEAST_INLIERS = 0.2
+_KEYPOINTS = 1500
+# Standing still fits the rings on the ground well, but not what stands beside the road.
+_AGREEMENT_POWER = 3
+# Landmarks decide along a direction that less than this share of the normals holds.
+_FREE = 0.02
 
 
 def look_the_same_way(first: Frame, second: Frame) -> bool:
@@ -35,13 +39,21 @@ def first_twist(
 
     At a steady speed both are skewed alike, so they are registered rigidly, as they are.
     """
-    rungs = []
-    for x, y in _STEPS:
+    rigid = replace(frame, alphas=np.ones_like(frame.alphas), begin_time=frame.end_time)
+    keypoints = rigid.head(_KEYPOINTS)
+
+    def fit_from(x: float, y: float) -> Fit:
         step = np.array([x, y, 0, 0, 0, 0]) * config.map_voxel * local_map.scale
         guess = Guess(start.pose, start.pose @ native.exp_twist(step), steadiness=0.01)
-        rungs.append(Rung(guess, wide=True))
-    rigid = replace(frame, alphas=np.ones_like(frame.alphas), begin_time=frame.end_time)
-    fit = climb(rungs, rigid, local_map, Health(config), config, at_least=len(rungs)).fit
-    if not fit.solved or fit.icp.inliers < _LEAST_INLIERS * fit.icp.matches:
+        return attempt(Rung(guess, wide=True), keypoints, local_map, config)
+
+    fits = [fit_from(*step) for step in _STEPS]
+    fit = max(fits, key=lambda fit: fit.support * fit.agreement**_AGREEMENT_POWER)
+    if fit.by_chance:
         return np.zeros(6)
-    return twist_between(start.pose, fit.icp.end, seconds)
+    end = fit.icp.end.copy()
+    held, axes = np.linalg.eigh(fit.icp.inlier_normals)
+    if held[0] < _FREE * held.sum():
+        placed = native.transform(end, frame.points)
+        end[:3, 3] += slide_between(local_map.voxels.points(), placed, up=axes[:, -1])
+    return twist_between(start.pose, end, seconds)

@@ -15,4 +15,4 @@ def test_the_reference_is_current(path):
 def test_the_uncommented_file_holds_every_default(tmp_path):
     file = tmp_path / "all.yaml"
     file.write_text(re.sub(r"(?m)^    # (\w+: )", r"    \1", settings_file()), encoding="utf-8")
-    assert read_settings(file) == {"profile": "default", **Config().model_dump()}
+    assert read_settings(file) == {"profile": "auto", **Config().model_dump()}

@@ -74,8 +74,7 @@ def judge(outcome):
         before, after = outcome.level(*begin).odometry, outcome.level(*end).odometry
         yield (
             after - before <= allowed,
-            f"odometry's memory, {span}: {before:.1f} to {after:.1f} MB "
-            f"(at most {allowed:g} more)",
+            f"odometry's memory, {span}: {before:.1f} to {after:.1f} MB (at most {allowed:g} more)",
         )
     first, last = (1e3 * np.median(outcome.latencies[phase]) for phase in ("early", "late"))
     yield (

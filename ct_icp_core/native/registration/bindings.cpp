@@ -2,10 +2,12 @@
 #include <pybind11/eigen.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
 
 #include "icp.hpp"
 #include "neighbours.hpp"
 #include "sampling.hpp"
+#include "simd.hpp"
 #include "surfels.hpp"
 
 namespace py = pybind11;
@@ -47,14 +49,15 @@ py::array_t<py::ssize_t> Sample(const PackedRows& points, float voxel_size, floa
     return result;
 }
 
-Rows<float> Deskew(RowsIn<float> points, AlphasIn alphas, const Matrix4d& begin,
-                   const Matrix4d& end) {
-    const ElasticPose pose(begin, end);
+Rows<float> Deskew(RowsIn<float> points, AlphasIn alphas, const std::vector<Matrix4d>& knots) {
+    const Sweep sweep(knots);
+    const std::vector<TimedPoint> timed = Timed(points, alphas);
     Rows<float> placed(points.rows(), 3);
-    Eigen::Index row = 0;
-    for (const TimedPoint& point : Timed(points, alphas)) {
-        placed.row(row++) = pose.Place(point).world.cast<float>();
-    }
+    Vectorised([&] {
+        for (size_t i = 0; i < timed.size(); ++i) {
+            placed.row(i) = sweep.Place(timed[i]).world.cast<float>();
+        }
+    });
     return placed;
 }
 
@@ -111,9 +114,10 @@ void BindMap(py::module_& module) {
             "neighbours",
             [](const VoxelMap& map, const Vector3d& query, int count, int reach) {
                 NeighbourSearch search(map, count, reach);
-                Rows<double> rows(search.Find(query), 3);
+                const Neighbours found = search.Find(query);
+                Rows<double> rows(found.count, 3);
                 for (int i = 0; i < rows.rows(); ++i) {
-                    rows.row(i) = query + search.Offset(i).cast<double>();
+                    rows.row(i) = query + Vector3d(found.x[i], found.y[i], found.z[i]);
                 }
                 return rows;
             },
@@ -123,17 +127,25 @@ void BindMap(py::module_& module) {
 
 void BindIcp(py::module_& module) {
     py::class_<Priors>(module, "Priors")
-        .def(py::init<Matrix4d, Matrix4d, double, double, double, double, double>(), "begin"_a,
-             "end"_a, "location"_a, "orientation"_a, "velocity"_a, "angular_velocity"_a,
-             "small_velocity"_a);
+        .def(py::init<Matrix4d, Matrix4d, double, double, double, double, double, double, double>(),
+             "begin"_a, "end"_a, "location"_a, "orientation"_a, "velocity"_a, "angular_velocity"_a,
+             "small_velocity"_a, "straightness"_a = 0, "even_turn"_a = 0);
     py::class_<IcpOptions>(module, "IcpOptions")
-        .def(py::init<int, int, int, int, int, double, double, double, double, double>(),
+        .def(py::init<int, int, int, int, int, double, double, double, double, double, double,
+                      int>(),
              "neighbours"_a, "min_neighbours"_a, "reach"_a, "max_iterations"_a, "threads"_a,
              "initial_scale"_a, "final_scale"_a, "inlier_distance"_a, "stop_translation"_a,
-             "stop_rotation"_a);
+             "stop_rotation"_a, "weak_below"_a = 0, "bend_segments"_a = 0);
+    py::class_<Directions>(module, "Directions")
+        .def_readonly("motions", &Directions::motions)
+        .def_readonly("held", &Directions::held);
     py::class_<IcpResult>(module, "IcpResult")
-        .def_property_readonly("begin", [](const IcpResult& result) { return result.begin; })
-        .def_property_readonly("end", [](const IcpResult& result) { return result.end; })
+        .def_property_readonly("begin", [](const IcpResult& icp) { return icp.knots.front(); })
+        .def_property_readonly("end", [](const IcpResult& icp) { return icp.knots.back(); })
+        .def_property_readonly("knots", [](const IcpResult& icp) { return icp.knots; })
+        .def_readonly("noise", &IcpResult::noise)
+        .def_readonly("bend", &IcpResult::bend)
+        .def_readonly("directions", &IcpResult::directions)
         .def_readonly("iterations", &IcpResult::iterations)
         .def_readonly("converged", &IcpResult::converged)
         .def_readonly("matches", &IcpResult::matches)
@@ -148,10 +160,17 @@ void BindIcp(py::module_& module) {
         "register",
         [](const VoxelMap& map, RowsIn<float> points, AlphasIn alphas, const Matrix4d& begin,
            const Matrix4d& end, const Priors& priors, const IcpOptions& options) {
-            return Register(map, Timed(points, alphas), {begin, end}, priors, options);
+            return Register(map, Timed(points, alphas), Sweep({begin, end}), priors, options);
         },
         "voxel_map"_a, "points"_a, "alphas"_a, "begin"_a, "end"_a, "priors"_a, "options"_a,
         Released());
+    module.def(
+        "register_knots",
+        [](const VoxelMap& map, RowsIn<float> points, AlphasIn alphas,
+           const std::vector<Matrix4d>& knots, const Priors& priors, const IcpOptions& options) {
+            return Register(map, Timed(points, alphas), Sweep(knots), priors, options);
+        },
+        "voxel_map"_a, "points"_a, "alphas"_a, "knots"_a, "priors"_a, "options"_a, Released());
 }
 
 // The solver's own derivatives, open to checks against finite differences.
@@ -162,10 +181,14 @@ void BindDerivatives(py::module_& module) {
         const ElasticPose::Placed placed = pose.Place({point, alpha});
         return py::make_tuple(normal.dot(placed.world), pose.Jacobian(placed, normal));
     });
+    const auto linearise = [](const std::vector<Matrix4d>& knots, const Priors& priors) {
+        const PriorTerms terms = LinearisePriors(priors, Sweep(knots));
+        return py::make_tuple(terms.residual, terms.jacobian);
+    };
+    module.def("linearise_priors", linearise);
     module.def("linearise_priors",
-               [](const Matrix4d& begin, const Matrix4d& end, const Priors& priors) {
-                   const PriorTerms terms = LinearisePriors(priors, {begin, end});
-                   return py::make_tuple(terms.residual, terms.jacobian);
+               [=](const Matrix4d& begin, const Matrix4d& end, const Priors& priors) {
+                   return linearise({begin, end}, priors);
                });
 }
 
@@ -176,7 +199,23 @@ PYBIND11_MODULE(_registration, module) {
     using namespace ct_icp;
     module.def("grid_sample", &Sample, "points"_a, "voxel_size"_a, "min_range"_a = 0.f,
                "max_range"_a = 1e30f);
-    module.def("deskew", &Deskew, "points"_a, "alphas"_a, "begin"_a, "end"_a, Released());
+    module.def(
+        "deskew",
+        [](RowsIn<float> points, AlphasIn alphas, const Matrix4d& begin, const Matrix4d& end) {
+            return Deskew(points, alphas, {begin, end});
+        },
+        "points"_a, "alphas"_a, "begin"_a, "end"_a, Released());
+    module.def("deskew_knots", &Deskew, "points"_a, "alphas"_a, "knots"_a, Released());
+    module.def(
+        "split",
+        [](const Matrix4d& begin, const Matrix4d& end, int segments) {
+            return Sweep({begin, end}).Straightened(segments).Knots();
+        },
+        "begin"_a, "end"_a, "segments"_a);
+    module.def("difference", &Difference, "pose"_a, "origin"_a);
+    module.def(
+        "use_vector_code", [](bool wanted) { return vector_code = wanted && HasVectorCode(); },
+        "wanted"_a);
     module.def("transform", &Transform, "pose"_a, "points"_a, Released());
     module.def("fit_surfels", &FitSurfels, "points"_a, "sensors"_a, "voxel_size"_a, "min_points"_a,
                Released());

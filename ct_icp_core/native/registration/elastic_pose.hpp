@@ -63,8 +63,11 @@ public:
         return row;
     }
 
-    ElasticPose Stepped(const Vector12d& step) const {
-        return {Stepped(begin_, step.head<6>()), Stepped(end_, step.tail<6>())};
+    Matrix4d At(double alpha) const {
+        Eigen::Isometry3d pose = begin_;
+        pose.translation() += alpha * travel();
+        pose.linear() = Exp(alpha * turn_) * begin_.linear();
+        return pose.matrix();
     }
 
 private:
@@ -85,12 +88,6 @@ private:
         Eigen::Isometry3d pose(matrix);
         pose.linear() = Eigen::Quaterniond(pose.linear()).normalized().toRotationMatrix();
         return pose;
-    }
-
-    static Matrix4d Stepped(Eigen::Isometry3d pose, const Vector6d& step) {
-        pose.translation() += step.head<3>();
-        pose.linear() = Exp(step.tail<3>()) * pose.linear();
-        return pose.matrix();
     }
 
     Eigen::Isometry3d begin_, end_;

@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "degeneracy.hpp"
 #include "priors.hpp"
 #include "voxel_map.hpp"
 
@@ -20,24 +21,28 @@ struct IcpOptions {
     double inlier_distance = 0;
     double stop_translation = 0;
     double stop_rotation = 0;
+    double weak_below = 0;  // a direction that is held less is weak: see `Directions::held`
+    int bend_segments = 0;  // `bend` is measured for this many, if they are more than one
 };
 
 struct IcpResult {
-    Matrix4d begin, end;
+    std::vector<Matrix4d> knots;
     int iterations = 0;
     bool converged = false;
-    int matches = 0;    // keypoints with a surface nearby
+    int matches = 0;    // keypoints with a surface nearby; 0 if they were too few to solve with
     int inliers = 0;    // those that lie on it
     double weight = 0;  // the sum of the residuals' weights
     double rms = 0;     // of the weighted residuals
-    Matrix12d data_hessian = Matrix12d::Zero();
-    Matrix12d prior_hessian = Matrix12d::Zero();
+    double noise = 0;   // the thickness of the map's clean surfaces
+    double bend = 0;    // what one straight segment misses of the motion, RMS at the points
+    Eigen::MatrixXd data_hessian, prior_hessian;
     // Weighted sums of normal * normal': how firmly these keypoints hold each direction.
     Matrix3d matched_normals = Matrix3d::Zero();
     Matrix3d inlier_normals = Matrix3d::Zero();
+    Directions directions;
 };
 
-IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints, ElasticPose pose,
+IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints, Sweep sweep,
                    const Priors& priors, const IcpOptions& options);
 
 }  // namespace ct_icp

@@ -11,8 +11,14 @@ using Eigen::Matrix4d;
 using Eigen::Vector3d;
 using Eigen::Vector3f;
 using Vector6d = Eigen::Matrix<double, 6, 1>;
+using Matrix6d = Eigen::Matrix<double, 6, 6>;
 using Vector12d = Eigen::Matrix<double, 12, 1>;
 using Matrix12d = Eigen::Matrix<double, 12, 12>;
+
+template <typename Scalar>
+Scalar Square(Scalar value) {
+    return value * value;
+}
 
 inline Matrix3d Skew(const Vector3d& v) {
     return (Matrix3d() << 0, -v.z(), v.y(), v.z(), 0, -v.x(), -v.y(), v.x(), 0).finished();
@@ -27,6 +33,14 @@ inline Matrix3d Exp(const Vector3d& turn) {
 inline Vector3d Log(const Matrix3d& rotation) {
     const Eigen::AngleAxisd turn(rotation);
     return turn.angle() * turn.axis();
+}
+
+// The shift, and the turn about the world's axes, that lead from `origin` to `pose`.
+inline Vector6d Difference(const Matrix4d& pose, const Matrix4d& origin) {
+    Vector6d step;
+    step << (pose - origin).topRightCorner<3, 1>(),
+        Log(pose.topLeftCorner<3, 3>() * origin.topLeftCorner<3, 3>().transpose());
+    return step;
 }
 
 inline Matrix3d LeftJacobian(const Vector3d& turn) {

@@ -10,7 +10,7 @@ namespace {
 
 constexpr float kUnbounded = 1e20f;
 
-float Square(float value) { return value * value; }
+Voxel CubeCorner(int i) { return {i >> 2, i >> 1 & 1, i & 1}; }
 
 struct Candidates {
     float *x, *y, *z, *squared;
@@ -77,8 +77,8 @@ struct Candidates {
     }
 };
 
-CT_ICP_VECTORISED int Search(const VoxelMap& map, int count, int reach, const Vector3d& query,
-                             NeighbourSearch::Visit* visits, Candidates found) {
+int Search(const VoxelMap& map, int count, int reach, const Vector3d& query,
+           NeighbourSearch::Visit* visits, Candidates found) {
     const Voxel home = map.VoxelAt(query);
     const Vector3f local = (query - map.Corner(home)).cast<float>();
     const float size = static_cast<float>(map.voxel_size());
@@ -98,7 +98,7 @@ CT_ICP_VECTORISED int Search(const VoxelMap& map, int count, int reach, const Ve
 
     // The eight voxels around the nearest corner usually hold the answer.
     const Voxel octant = -(local.array() < 0.5f * size).cast<int>();
-    for (int i = 0; i < 8; ++i) plan(octant + Voxel(i >> 2, i >> 1 & 1, i & 1));
+    for (int i = 0; i < 8; ++i) visits[planned++].step = octant + CubeCorner(i);
     gather();
     const float bound = found.KeepNearest(count, diagonal(2));
 
@@ -120,6 +120,9 @@ CT_ICP_VECTORISED int Search(const VoxelMap& map, int count, int reach, const Ve
     }
     gather();
     found.KeepNearest(count, std::min(bound, diagonal(reach + 1)));
+    for (float* values : {found.x, found.y, found.z, found.squared}) {
+        LanesAt(values + found.size) = Floats{};
+    }
     return found.size;
 }
 
@@ -139,10 +142,18 @@ NeighbourSearch::NeighbourSearch(const VoxelMap& map, int count, int reach)
     kept_.resize(room);
 }
 
-int NeighbourSearch::Find(const Vector3d& query) {
-    if (!map_.Covers(query)) return 0;
-    return Search(map_, count_, reach_, query, visits_.data(),
-                  {x_.data(), y_.data(), z_.data(), squared_.data(), views_.data(), kept_.data()});
+void NeighbourSearch::Announce(const Vector3d& query) const {
+    if (!map_.Covers(query)) return;
+    const Voxel lowest = map_.VoxelAt(query.array() - 0.5 * map_.voxel_size());
+    for (int i = 0; i < 8; ++i) map_.Announce(lowest + CubeCorner(i));
+}
+
+Neighbours NeighbourSearch::Find(const Vector3d& query) {
+    const Candidates room{x_.data(),       y_.data(),     z_.data(),
+                          squared_.data(), views_.data(), kept_.data()};
+    const auto search = [&] { return Search(map_, count_, reach_, query, visits_.data(), room); };
+    const int count = map_.Covers(query) ? Vectorised(search) : 0;
+    return {room.x, room.y, room.z, room.squared, room.views, count};
 }
 
 }  // namespace ct_icp

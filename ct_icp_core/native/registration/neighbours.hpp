@@ -9,18 +9,23 @@ namespace ct_icp {
 
 constexpr int kMostNeighbours = 128;
 
+// Offsets from the query, in no order. Each array is filled up to whole lanes with finite values.
+struct Neighbours {
+    const float *x, *y, *z, *squared;
+    const View* views;
+    int count;
+};
+
 // Owns its buffers, so a query allocates nothing. Use one per thread.
 class NeighbourSearch {
 public:
     // `reach` 1 searches 27 voxels, 2 searches 125.
     NeighbourSearch(const VoxelMap& map, int count, int reach);
 
-    // Returns how many were found. They come in no order, and last until the next query.
-    int Find(const Vector3d& query);
-    // From the query to neighbour `i`.
-    Vector3f Offset(int i) const { return {x_[i], y_[i], z_[i]}; }
-    View ViewOf(int i) const { return views_[i]; }
-    float SquaredDistance(int i) const { return squared_[i]; }
+    // Starts to fetch the memory that a later query will need.
+    void Announce(const Vector3d& query) const;
+    // The result lasts until the next query.
+    Neighbours Find(const Vector3d& query);
 
     struct Visit {
         Voxel step;

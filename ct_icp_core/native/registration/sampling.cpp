@@ -28,8 +28,9 @@ struct Batch {
     uint32_t lot[kBatch];
 };
 
-CT_ICP_VECTORISED void Classify(const float* xyz, size_t count, float per_metre, float nearest,
-                                float farthest, Batch& __restrict batch) {
+void Classify(const float* xyz, size_t count, float per_metre, float nearest, float farthest,
+              Batch& __restrict batch) {
+    farthest = std::clamp(farthest, 0.f, 1e18f);  // so that its square is finite
     for (size_t i = 0; i < count; ++i) {
         const float x = xyz[3 * i], y = xyz[3 * i + 1], z = xyz[3 * i + 2];
         const float squared = x * x + y * y + z * z;
@@ -68,7 +69,8 @@ std::vector<uint32_t> GridSample(const Vector3f* points, size_t count, float vox
     Batch batch;
     for (size_t first = 0; first < count; first += kBatch) {
         const size_t size = std::min(kBatch, count - first);
-        Classify(points[first].data(), size, per_metre, min_range, farthest, batch);
+        const float* xyz = points[first].data();
+        Vectorised([&] { Classify(xyz, size, per_metre, min_range, farthest, batch); });
         // Successive points of a ring often share a voxel: each such run is looked up once.
         uint64_t keys[kBatch + 1], tickets[kBatch + 1], key = kNoKey, ticket = 0;
         size_t runs = 0;

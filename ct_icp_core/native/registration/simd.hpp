@@ -1,18 +1,33 @@
 // Vectors of 256 bits that the compiler maps to whatever the processor has.
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <cstring>
 
-// On x86-64 a marked function is built twice, and the loader picks AVX2 where it can run. Fused
-// multiply-add is left out so that both give the same bits. NEON is part of the aarch64 baseline.
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define CT_ICP_VECTORISED __attribute__((target_clones("avx2", "default"), flatten))
+namespace ct_icp {
+
+// Runs `work`, which on x86-64 is built twice: for AVX2 and for the baseline. Fused multiply-add is
+// left out so that both give the same bits. NEON is part of the aarch64 baseline.
+#if defined(__x86_64__)
+inline bool HasVectorCode() { return __builtin_cpu_supports("avx2"); }
+#define CT_ICP_WIDE __attribute__((target("avx2"), flatten))
 #else
-#define CT_ICP_VECTORISED
+inline bool HasVectorCode() { return false; }
+#define CT_ICP_WIDE
 #endif
 
-namespace ct_icp {
+inline std::atomic<bool> vector_code{HasVectorCode()};
+
+template <typename Work>
+CT_ICP_WIDE auto RunWide(const Work& work) {
+    return work();
+}
+
+template <typename Work>
+auto Vectorised(const Work& work) {
+    return vector_code.load(std::memory_order_relaxed) ? RunWide(work) : work();
+}
 
 constexpr int kLanes = 8;
 typedef float Floats __attribute__((vector_size(4 * kLanes), aligned(4), may_alias));
@@ -25,6 +40,12 @@ inline const Floats& LanesAt(const float* at) { return *reinterpret_cast<const F
 inline Floats& LanesAt(float* at) { return *reinterpret_cast<Floats*>(at); }
 
 inline int Sum(const Ints& v) { return v[0] + v[1] + v[2] + v[3] + v[4] + v[5] + v[6] + v[7]; }
+
+inline float Sum(const Floats& v) {
+    typedef float Half __attribute__((vector_size(2 * kLanes)));
+    const Half half = Half{v[0], v[1], v[2], v[3]} + Half{v[4], v[5], v[6], v[7]};
+    return (half[0] + half[2]) + (half[1] + half[3]);
+}
 
 inline int WholeLanes(int count) { return (count + kLanes - 1) / kLanes * kLanes; }
 

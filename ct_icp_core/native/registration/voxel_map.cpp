@@ -8,7 +8,7 @@
 namespace ct_icp {
 namespace {
 
-CT_ICP_VECTORISED bool Crowded(const VoxelMap::Block& block, const Vector3f& point, float squared) {
+bool Crowded(const VoxelMap::Block& block, const Vector3f& point, float squared) {
     Ints close{};
     for (int i = 0; i < block.count; i += kLanes) {
         const Floats x = LanesAt(block.x + i) - point.x(), y = LanesAt(block.y + i) - point.y(),
@@ -25,8 +25,8 @@ VoxelMap::VoxelMap(double voxel_size, int capacity, double spacing)
       capacity_(capacity),
       stride_(WholeLanes(capacity)),
       squared_spacing_(static_cast<float>(spacing * spacing)) {
-    if (!(voxel_size > 0) || capacity < 1 || capacity > 255) {
-        throw std::invalid_argument("a voxel needs a positive size and room for 1 to 255 points");
+    if (!(voxel_size > 0 && voxel_size <= 1e6) || capacity < 1 || capacity > 255) {
+        throw std::invalid_argument("a voxel needs a size up to 1e6 and room for 1 to 255 points");
     }
 }
 
@@ -39,7 +39,8 @@ void VoxelMap::Insert(const Vector3f* points, size_t count,
         Voxel voxel;
         size_t index;
     } batch[kBatch];
-    for (size_t next = 0; next < count;) {
+    size_t next = 0;
+    const auto insert_batch = [&] {
         size_t size = 0;
         for (; size < kBatch && next < count; ++next) {
             auto& item = batch[size];
@@ -54,9 +55,13 @@ void VoxelMap::Insert(const Vector3f* points, size_t count,
             if (counts_[index] < capacity_) Prefetch(BlockAt(index));
         }
         for (size_t i = 0; i < size; ++i) {
-            Add(batch[i].index, batch[i].point, View::Towards(-batch[i].lever.cast<float>()));
+            const auto& item = batch[i];
+            const Vector3f local = (item.point - Corner(item.voxel)).cast<float>();
+            if (!Admits(item.index, local)) continue;
+            Add(item.index, local, View::Towards(-item.lever.cast<float>()));
         }
-    }
+    };
+    while (next < count) Vectorised(insert_batch);
 }
 
 size_t VoxelMap::Open(const Voxel& voxel) {
@@ -70,10 +75,11 @@ size_t VoxelMap::Open(const Voxel& voxel) {
     return index;
 }
 
-void VoxelMap::Add(size_t index, const Vector3d& point, View view) {
-    if (counts_[index] == capacity_) return;
-    const Vector3f local = (point - Corner(VoxelAt(point))).cast<float>();
-    if (Crowded(BlockAt(index), local, squared_spacing_)) return;
+bool VoxelMap::Admits(size_t index, const Vector3f& local) const {
+    return counts_[index] < capacity_ && !Crowded(BlockAt(index), local, squared_spacing_);
+}
+
+void VoxelMap::Add(size_t index, const Vector3f& local, View view) {
     views_[index * stride_ + counts_[index]] = view;
     float* slot = &coordinates_[index * 3 * stride_ + counts_[index]++];
     for (int axis = 0; axis < 3; ++axis) slot[axis * stride_] = local[axis];
@@ -87,7 +93,11 @@ void VoxelMap::Absorb(const VoxelMap& other) {
             const Block block = other.BlockAt(index);
             const Vector3d local(block.x[i], block.y[i], block.z[i]);
             const Vector3d point = other.Corner(other.voxels_[index]) + local;
-            if (Covers(point)) Add(Open(VoxelAt(point)), point, block.views[i]);
+            if (!Covers(point)) continue;
+            const Voxel voxel = VoxelAt(point);
+            const Vector3f moved = (point - Corner(voxel)).cast<float>();
+            const size_t target = Open(voxel);
+            if (Admits(target, moved)) Add(target, moved, block.views[i]);
         }
     }
 }

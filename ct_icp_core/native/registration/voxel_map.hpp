@@ -8,15 +8,15 @@
 
 namespace ct_icp {
 
-// The direction from a map point to the sensor that saw it, in 127ths.
-struct alignas(4) View {
-    int8_t x, y, z;
+// The direction from a map point to the sensor that saw it: a byte an axis, x the lowest.
+struct View {
+    static constexpr int kZero = 127;
+    int32_t bytes;
 
     static View Towards(const Vector3f& sensor) {
-        const Eigen::Matrix<int8_t, 3, 1> unit = (127 * sensor.normalized()).cast<int8_t>();
-        return {unit.x(), unit.y(), unit.z()};
+        const Voxel unit = (kZero * sensor.normalized()).cast<int>().array() + kZero;
+        return {unit.x() | unit.y() << 8 | unit.z() << 16};
     }
-    float Along(const Vector3f& unit) const { return unit.dot(Vector3f(x, y, z)) / 127; }
 };
 
 class VoxelMap {
@@ -64,7 +64,8 @@ public:
 private:
     // The index of a voxel, which is created if need be.
     size_t Open(const Voxel& voxel);
-    void Add(size_t index, const Vector3d& point, View view);
+    bool Admits(size_t index, const Vector3f& local) const;
+    void Add(size_t index, const Vector3f& local, View view);
 
     void Prefetch(const Block& block) const {
         for (int i = 0; i < 3 * stride_; i += 16) __builtin_prefetch(block.x + i);

@@ -1,0 +1,76 @@
+"""How far a scan has slid along a direction that its surfaces leave free, as on an open road.
+
+The rings on the ground and the stripes on a barrier travel with the sensor, and say that it stands
+still. Posts, signs and bushes tell the truth, so they alone vote here.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+# Half-axes in metres (along the road, across, up) of the neighbourhoods that are searched.
+_COLUMN = (0.6, 0.6, 2.5)
+_RAIL = (8.0, 0.25, 0.5)
+_PARTNERS = (6.0, 0.5, 1.0)
+# A landmark stands at least this high, and is no longer than this.
+_LEAST_HEIGHT = 0.35
+_LONGEST = 2.0
+# Points in a square of this side share one vote, so that a lorry counts no more than a post.
+_OBJECT = 4.0
+_SHARPNESS = 0.2
+_SLIDES = np.arange(-5.0, 5.01, 0.05)
+_HEADINGS = np.radians(np.arange(180))
+_LEAST_VOTES = 1.0
+_MOST_POINTS = 6000
+_NEIGHBOURS = 16
+
+
+def slide_between(first: np.ndarray, second: np.ndarray, up: np.ndarray) -> np.ndarray:
+    """The shift along the road that lays the landmarks of `second` on those of `first`, or zero.
+
+    Both are (N, 3) in one frame, and `up` is the normal of the ground.
+    """
+    level = np.linalg.eigh(np.outer(up, up))[1]
+    scans = [points[:_MOST_POINTS] @ level for points in (first, second)]
+    uprights = [points[_reaches(points, points, _COLUMN, 2, _LEAST_HEIGHT)] for points in scans]
+    road = _road_axes(uprights[0])
+    old, new = (
+        upright[~_reaches(upright @ road, points @ road, _RAIL, 0, _LONGEST)] @ road
+        for upright, points in zip(uprights, scans, strict=True)
+    )
+    return _vote(old, new) * (level @ road)[:, 0]
+
+
+def _road_axes(upright: np.ndarray) -> np.ndarray:
+    """Columns: the direction in which the most points line up, the one across it, and z."""
+
+    def crowding(heading: float) -> int:
+        across = upright[:, 1] * np.cos(heading) - upright[:, 0] * np.sin(heading)
+        return np.square(np.unique(across // (2 * _RAIL[1]), return_counts=True)[1]).sum()
+
+    return Rotation.from_euler("z", max(_HEADINGS, key=crowding)).as_matrix()
+
+
+def _vote(old: np.ndarray, new: np.ndarray) -> float:
+    if not len(old) or not len(new):
+        return 0.0
+    offsets = _offsets(new, old, _PARTNERS)[..., 0]
+    misses = np.fmin.reduce(abs(offsets[..., None] - _SLIDES), axis=1, initial=np.inf)
+    squares = np.floor(new[:, :2] / _OBJECT)
+    _, objects, sizes = np.unique(squares, axis=0, return_inverse=True, return_counts=True)
+    votes = 1 / (1 + sizes[objects.ravel()]) @ np.exp(-0.5 * np.square(misses / _SHARPNESS))
+    slide = float(_SLIDES[votes.argmax()])
+    return slide if votes.max() >= _LEAST_VOTES and abs(slide) > _SHARPNESS else 0.0
+
+
+def _reaches(
+    queries: np.ndarray, points: np.ndarray, reach: tuple[float, ...], axis: int, length: float
+) -> np.ndarray:
+    """For each query, whether the points around it extend by over `length` along the axis."""
+    return np.fmax.reduce(abs(_offsets(queries, points, reach)[..., axis]), axis=1) > length
+
+
+def _offsets(queries: np.ndarray, points: np.ndarray, reach: tuple[float, ...]) -> np.ndarray:
+    """(Q, K, 3) from each query to the points in an ellipsoid around it, padded with NaN."""
+    _, rows = KDTree(points / reach).query(queries / reach, _NEIGHBOURS, distance_upper_bound=1.0)
+    return np.vstack([points, np.full(3, np.nan)])[rows] - queries[:, None]
