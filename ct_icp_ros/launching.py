@@ -4,7 +4,13 @@ import os
 from difflib import get_close_matches
 
 from launch.action import Action
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    GroupAction,
+    LogInfo,
+    OpaqueFunction,
+)
 from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
@@ -28,8 +34,10 @@ def launch_description(*, slam: bool) -> LaunchDescription:
         )
         for name, field in LaunchSettings.model_fields.items()
     ]
-    # Before the declarations fill in their defaults, which would override the `config` file.
-    return LaunchDescription([OpaqueFunction(function=_start, args=[slam]), *declarations])
+    # The defaults stay in their group: outside it they would override the `config` file, here or
+    # in the next launch file that the same parent includes.
+    start = OpaqueFunction(function=_start, args=[slam])
+    return LaunchDescription([GroupAction(declarations), start])
 
 
 def _start(context: LaunchContext, slam: bool) -> list[Action]:

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from rcl_interfaces.srv import GetParameters
 from ros_rig import PATIENCE
 
 from ct_icp_core.recordings.trajectory_files import read_trajectory
@@ -18,6 +19,18 @@ ROS2_LAUNCH = """
 import sys
 from ros2launch.api import launch_a_launch_file
 sys.exit(launch_a_launch_file(launch_file_path=sys.argv[1], launch_file_arguments=sys.argv[2:]))
+"""
+TWO_SENSORS = """
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription
+from launch.launch_description_sources import AnyLaunchDescriptionSource
+
+def generate_launch_description():
+    sensors = [("namespace", "front")], [("namespace", "rear"), ("config", "rear.yaml")]
+    return LaunchDescription([
+        IncludeLaunchDescription(AnyLaunchDescriptionSource({file!r}), launch_arguments=arguments)
+        for arguments in sensors
+    ])
 """
 
 
@@ -58,6 +71,18 @@ def test_odometry_launch_takes_the_file_under_the_arguments(rig, launch, short_d
     assert rig.odometry[-1].header.frame_id == "from_file"
     assert "slam_node" not in rig.node.get_node_names()
     process.says("did you mean 'base_frame'?")
+
+
+def test_the_defaults_of_one_include_do_not_override_the_next_ones_file(rig, launch):
+    (rig.folder / "rear.yaml").write_text("odom_frame: rear_odom\n")
+    robot = rig.folder / "robot.launch.py"
+    robot.write_text(TWO_SENSORS.format(file=str(FILES / "odometry.launch.py")))
+    launch(robot)
+    for name, frame in (("front", "odom"), ("rear", "rear_odom")):
+        request = GetParameters.Request(names=["odom_frame"])
+        rig.status(f"{name}: odometry_node")
+        reply = rig.call(f"/{name}/odometry_node/get_parameters", request, GetParameters)
+        assert reply.values[0].string_value == frame
 
 
 def test_a_missing_map_is_refused_before_anything_starts(launch):
