@@ -23,6 +23,14 @@ def whole(rng, usual):
     return pick(rng, -1, 0, 1, 2, 3, 255, 256, 2**31 - 1) if rng.random() < 0.15 else usual
 
 
+def knots(rng):
+    """Mostly a straight sweep in a few segments; else any poses, or too few or too many."""
+    if rng.random() < 0.7:
+        begin = pose(rng)
+        return native.split(begin, pick(rng, begin, pose(rng)), whole(rng, pick(rng, 1, 2, 4)))
+    return [pose(rng) for _ in range(pick(rng, 0, 1, 2, 3, 5, 9, 40))]
+
+
 def sample(rng):
     cloud = points(rng)
     kept = native.grid_sample(cloud, number(rng, 0.5), number(rng, 0.5), number(rng, 50.0))
@@ -35,6 +43,13 @@ def move(rng):
     native.deskew(cloud, alphas(rng, len(cloud)), pose(rng), pose(rng))
     native.exp_twist(sprinkled(rng, rng.normal(size=6)))
     assert np.isfinite(native.exp_twist(native.log_twist(pose(rng)))).all()
+
+
+def bend(rng):
+    cloud, poses = points(rng), knots(rng)
+    assert np.isfinite(poses).all()
+    assert len(native.deskew_knots(cloud, alphas(rng, len(cloud)), poses)) == len(cloud)
+    assert np.isfinite(native.difference(poses[0], poses[-1])).all()
 
 
 def fit_surfels(rng):
@@ -58,19 +73,35 @@ def keep_a_map(rng):
         voxels.neighbours(sprinkled(rng, room(rng, 1)[0]), whole(rng, 20), whole(rng, 1))
 
 
+def priors_and_options(rng, begin, end):
+    priors = native.Priors(begin, end, *(number(rng, 1e-3) for _ in range(pick(rng, 5, 7))))
+    counts = whole(rng, 20), whole(rng, 6), whole(rng, 1), pick(rng, 0, 1, 8), pick(rng, 0, 1, 3)
+    sizes = (number(rng, usual) for usual in (0.3, 0.03, 0.1, 1e-3, 1e-4, 0.01))
+    return priors, native.IcpOptions(*counts, *sizes, whole(rng, pick(rng, 0, 4)))
+
+
 def register(rng):
     voxels, cloud = random_map(rng), points(rng)[:400]
     begin = pose(rng)
-    end = pick(rng, begin, pose(rng))
-    priors = native.Priors(begin, end, *(number(rng, 1e-3) for _ in range(5)))
-    counts = whole(rng, 20), whole(rng, 6), whole(rng, 1), pick(rng, 0, 1, 8), pick(rng, 0, 1, 3)
-    options = native.IcpOptions(*counts, *(number(rng, x) for x in (0.3, 0.03, 0.1, 1e-3, 1e-4)))
-    fit = native.register(voxels, cloud, alphas(rng, len(cloud)), begin, end, priors, options)
+    ends = begin, pick(rng, begin, pose(rng))
+    settings = priors_and_options(rng, *ends)
+    fit = native.register(voxels, cloud, alphas(rng, len(cloud)), *ends, *settings)
     assert np.isfinite([fit.begin, fit.end]).all()
+
+
+def register_knots(rng):
+    voxels, cloud, poses = random_map(rng), points(rng)[:400], knots(rng)
+    settings = priors_and_options(rng, *(poses or [np.eye(4)])[:1] * 2)
+    fit = native.register_knots(voxels, cloud, alphas(rng, len(cloud)), poses, *settings)
+    assert len(fit.knots) == len(poses) and np.isfinite(fit.knots).all()
 
 
 def run_case(seed):
     rng = np.random.default_rng(seed)
-    for call in (sample, move, fit_surfels, keep_a_map, register):
-        with suppress(ValueError):
-            call(rng)
+    native.use_vector_code(seed % 4 > 0)
+    try:
+        for call in (sample, move, bend, fit_surfels, keep_a_map, register, register_knots):
+            with suppress(ValueError):
+                call(rng)
+    finally:
+        native.use_vector_code(True)
