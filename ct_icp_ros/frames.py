@@ -20,12 +20,19 @@ class Mount:
         return self.world_from_origin @ origin_from_sensor @ inverse(self.base_from_sensor)
 
     def pose_covariance(self, origin_from_sensor: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        """About odom's axes. An error in the sensor's heading swings the base around it."""
-        sensor = self.world_from_origin @ origin_from_sensor
-        lever = sensor[:3, 3] - self.base_pose(origin_from_sensor)[:3, 3]
-        jacobian = adjoint(make_pose(self.world_from_origin[:3, :3], lever))
+        jacobian = self._jacobian(origin_from_sensor)
         return jacobian @ covariance @ jacobian.T
+
+    def motions(self, origin_from_sensor: np.ndarray, motions: np.ndarray) -> np.ndarray:
+        """(K, 6) small motions of the sensor, as the base's."""
+        return motions @ self._jacobian(origin_from_sensor).T
 
     def twist(self, twist: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         jacobian = adjoint(self.base_from_sensor)
         return jacobian @ twist, jacobian @ covariance @ jacobian.T
+
+    def _jacobian(self, origin_from_sensor: np.ndarray) -> np.ndarray:
+        """About odom's axes. An error in the sensor's heading swings the base around it."""
+        sensor = self.world_from_origin @ origin_from_sensor
+        lever = sensor[:3, 3] - self.base_pose(origin_from_sensor)[:3, 3]
+        return adjoint(make_pose(self.world_from_origin[:3, :3], lever))

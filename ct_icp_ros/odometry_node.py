@@ -1,5 +1,6 @@
 """Clouds in; odometry, odom -> base and registered scans out."""
 
+import json
 import time
 from collections import Counter
 from typing import Any
@@ -100,7 +101,9 @@ class OdometryNode(WorkingNode):
                 f"scans_{kind}": self._counts[kind]
                 for kind in ("registered", "skipped", "missed", "poor")
             },
+            "lost": bool(result and result.lost),
             "degenerate": bool(result and result.degenerate),
+            "weak_directions": self._weak_directions(result),
             "inlier_ratio": float(result.inlier_ratio) if result else 0.0,
             **self._reader.facts,
         }
@@ -110,6 +113,12 @@ class OdometryNode(WorkingNode):
         if self._untold:
             self._tell_slam(None)
         self._link.wait_for_all_acked(Duration(seconds=DELIVERY_SECONDS))
+
+    def _weak_directions(self, result: OdometryResult | None) -> str:
+        mount = self._mount
+        if not (result and result.registered and mount):
+            return "null"
+        return json.dumps(mount.motions(result.end, result.weak_directions).round(3).tolist())
 
     def _poll(self) -> None:
         # A busy /tf costs more than registration, so it is followed only if the mount needs it.
@@ -170,6 +179,13 @@ class OdometryNode(WorkingNode):
         if result.status is Status.POOR:
             self._counts.update(poor=1)
             self.health.warn("poor", f"tracking is poor: {result.reason}")
+        if result.lost:
+            self.health.warn(
+                "lost",
+                "tracking is lost: several scans in a row do not fit the local map, so the pose "
+                "may be wrong; check the sensor's view, its point times and for missing scans",
+                error=True,
+            )
         if result.degenerate:
             self.health.warn("degenerate", "the scene leaves a direction of travel almost free")
 
