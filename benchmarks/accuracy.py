@@ -103,7 +103,7 @@ class Scenes(_Comparison):
         reasons = {name: absence(name, self.options) for name in self.options.choose(self.names)}
         skipped = "".join(f"\n\nSkipped `{name}`: {why}." for name, why in reasons.items() if why)
         errors = {
-            drive: {name: one.score and one.score.rte for name, one in field.items()}
+            drive: {name: one.score.rte if one.score else None for name, one in field.items()}
             for drive, field in entries.items()
         }
         notes = skipped + self._left_out(results)

@@ -18,6 +18,8 @@ _SPACING_LIMITS = (0.5, 1.0)
 _CLOSER = 4
 # Several segments stay in use down to this share of the bend that calls for them.
 _STAY = 0.7
+# They also soak up a sensor's own distortion, which looks like a bend. So one is tried again.
+_REVIEW_AFTER = 6
 
 
 class Adaptation:
@@ -25,6 +27,7 @@ class Adaptation:
         self._config, self._map = config, local_map
         self._spacing = 1.0
         self._surprise = config.initial_loss_scale / _GATE_PER_SURPRISE
+        self._bent_scans = 0
         self.segments = 1
         """How many the next scan's first attempt has."""
 
@@ -59,4 +62,5 @@ class Adaptation:
         surprise = np.linalg.norm(error[:3]) + self._map.range * np.linalg.norm(error[3:])
         self._surprise = max(min(float(surprise), 2 * self.usual_gate), _FADING * self._surprise)
         bends = fit.bends(_STAY if fit.segments > 1 else 1.0)
-        self.segments = self._config.max_segments if bends else 1
+        self._bent_scans = (self._bent_scans + 1) % _REVIEW_AFTER if bends else 0
+        self.segments = self._config.max_segments if self._bent_scans else 1

@@ -18,6 +18,7 @@ from ct_icp_core.odometry.motion import Guess
 _BETTER = 1.1
 _CLEARLY_BETTER = 1.3
 _NO_WORSE = 0.9
+_SUDDEN = 0.6  # metres, at the points
 _SURPRISING = 0.5  # metres
 # Retries use only this many keypoints, which bounds the work on a scan that fits nowhere.
 _SCOUTS = 600
@@ -47,7 +48,7 @@ def climb(
         nonlocal iterations
         fit = attempt(rung, sample, local_map, config)
         iterations += fit.icp.iterations
-        if fit.segments > 1 or not fit.bends() or health.failures > 1:
+        if fit.segments > 1 or health.failures > 1 or not _calls_for_segments(fit, rung, local_map):
             return fit
         knots = native.split(fit.icp.begin, fit.icp.end, config.max_segments)
         bent = solve(Rung(rung.guess, start=knots), sample)
@@ -67,6 +68,13 @@ def climb(
         found = replace(winner.guess, begin=best.icp.begin, end=best.icp.end)
         best = solve(Rung(found, start=best.icp.knots), keypoints)
     return Outcome(best, health.fault(best), attempts, iterations)
+
+
+def _calls_for_segments(fit: Fit, rung: Rung, local_map: LocalMap) -> bool:
+    """After a sudden turn, one segment may fit half the scan, and see no bend in the rest."""
+    turn = np.linalg.norm(native.difference(fit.icp.end, rung.guess.end)[3:])
+    sudden = not rung.wide and turn * local_map.range > _SUDDEN * local_map.scale
+    return fit.bends() or (fit.icp.bend > 0 and bool(sudden))
 
 
 def _margin(retry: Fit, prediction: Guess) -> float:

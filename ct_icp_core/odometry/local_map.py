@@ -34,6 +34,10 @@ class LocalMap:
         return self.voxels.voxel_count == 0
 
     @property
+    def is_young(self) -> bool:
+        return self._insertions <= _SETTLED_SCANS
+
+    @property
     def looks_closer(self) -> bool:
         """Whether the scene was degenerate of late, so that every point should be a keypoint."""
         return self._closer_for > 0
@@ -65,7 +69,7 @@ class LocalMap:
         if abs(np.log(self._wanted_scale / self._scene_scale)) > np.log(_RESCALE_AT):
             self._scene_scale = min(max(self._wanted_scale, _SMALLEST_SCALE), 1.0)
 
-        if degenerate and self._insertions > _SETTLED_SCANS:
+        if degenerate and not self.is_young:
             self._closer_for = _CLOSER_SCANS
         else:
             self._closer_for = max(self._closer_for - 1, 0)

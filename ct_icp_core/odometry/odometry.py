@@ -20,6 +20,7 @@ from ct_icp_core.odometry.ladder import Outcome, climb
 from ct_icp_core.odometry.local_map import LocalMap
 from ct_icp_core.odometry.motion import Motion
 from ct_icp_core.odometry.result import OdometryResult, Status
+from ct_icp_core.odometry.standstill import Standstill
 from ct_icp_core.odometry.startup import first_twist, look_the_same_way
 from ct_icp_core.odometry.uncertainty import Uncertainty, unknown_covariance
 
@@ -45,6 +46,7 @@ class Odometry:
         self._health = Health(self.config)
         self._adaptation = Adaptation(self.config, self._map)
         self._uncertainty = Uncertainty()
+        self._standstill = Standstill()
         self._motion = Motion(0.0, np.eye(4), _AT_REST)
         self._opening: list[Frame] = []
         self._withheld = 0
@@ -163,7 +165,9 @@ class Odometry:
         self._health.record(fit)
         self._adaptation.record(prediction, fit)
 
-        coasts = bool(outcome.fault) and fit.by_chance
+        # A young map may be too sparse to fit. It needs the scan, where the prediction puts it.
+        young = self._map.is_young
+        coasts = bool(outcome.fault) and (fit.by_chance or young)
         knots = [prediction.begin, prediction.end] if coasts else fit.icp.knots
         if frame.duration == 0:
             knots[0] = knots[-1].copy()
@@ -176,7 +180,7 @@ class Odometry:
         end_from_odom = inverse(end)
         from_end = [end_from_odom @ knot for knot in knots]
         points = frame.placed(from_end)
-        inserted = self._admit(outcome, rotation_angle(from_end[0]))
+        inserted = (young and coasts) or self._admit(outcome, rotation_angle(from_end[0]))
         if inserted:
             self._map.insert(points, end)
         self._map.follow_scene(points, fit.degenerate and not outcome.fault)
@@ -184,12 +188,14 @@ class Odometry:
         covariances = self._uncertainty.after(
             fit, bool(outcome.fault), before, self._motion, self._map.range
         )
+        if (steady := self._standstill.steadied(self._motion.pose)) is not None:
+            knots = [steady.copy(), steady]
         return OdometryResult(
             begin_time=frame.begin_time,
             begin=knots[0],
             inner_knots=tuple(knots[1:-1]),
             end_time=frame.end_time,
-            end=end,
+            end=knots[-1],
             points=points,
             keypoints=keypoints.placed(from_end),
             covariance=covariances.local,

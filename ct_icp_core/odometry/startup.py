@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ct_icp_core.config import Config
+from ct_icp_core.geometry import inverse, rotation_angle
 from ct_icp_core.native import _registration as native
 from ct_icp_core.odometry.attempt import Rung, attempt
 from ct_icp_core.odometry.frame import Frame
@@ -15,6 +16,8 @@ from ct_icp_core.odometry.motion import Guess, Motion, twist_between
 
 # Steps from the first scan to start from, in map voxels. The sensor may face any way.
 _STEPS = [(0.0, 0.0), (2.0, 0.0), (-2.0, 0.0), (0.0, 2.0), (0.0, -2.0)]
+_LEVEL = np.array([1, 1, 0, 0, 0, 1])
+_LARGE_TURN = 0.2  # radians
 _KEYPOINTS = 1500
 # Standing still fits the rings on the ground well, but not what stands beside the road.
 _AGREEMENT_POWER = 3
@@ -42,16 +45,22 @@ def first_twist(
     rigid = replace(frame, alphas=np.ones_like(frame.alphas), begin_time=frame.end_time)
     keypoints = rigid.head(_KEYPOINTS)
 
-    def fit_from(x: float, y: float) -> Fit:
+    def fit_from(x: float, y: float, wide: bool = True) -> Fit:
         step = np.array([x, y, 0, 0, 0, 0]) * config.map_voxel * local_map.scale
         guess = Guess(start.pose, start.pose @ native.exp_twist(step), steadiness=0.01)
-        return attempt(Rung(guess, wide=True), keypoints, local_map, config)
+        return attempt(Rung(guess, wide), keypoints, local_map, config)
 
-    fits = [fit_from(*step) for step in _STEPS]
-    fit = max(fits, key=lambda fit: fit.support * fit.agreement**_AGREEMENT_POWER)
+    def merit(fit: Fit) -> float:
+        turn = rotation_angle(inverse(start.pose) @ fit.icp.end)
+        return fit.support * fit.agreement**_AGREEMENT_POWER / (1 + turn / _LARGE_TURN)
+
+    fit = max([fit_from(0, 0, wide=False), *(fit_from(*step) for step in _STEPS)], key=merit)
     if fit.by_chance:
         return np.zeros(6)
     end = fit.icp.end.copy()
+    if fit.agreement < config.min_agreement:
+        # Two scans of a sparse pattern that never repeats may share too little to fix a height.
+        end = start.pose @ native.exp_twist(_LEVEL * twist_between(start.pose, end, 1.0))
     held, axes = np.linalg.eigh(fit.icp.inlier_normals)
     if held[0] < _FREE * held.sum():
         placed = native.transform(end, frame.points)

@@ -25,6 +25,14 @@ def track(scans, config=None):
     return [odometry.register(points, times) for points, times in scans]
 
 
+def seen_from(scans, pose_at):
+    """The scans of a parked sensor, as if it had moved by `pose_at(seconds since the first)`."""
+    for points, times in scans:
+        instants, rows = np.unique(times, return_inverse=True)
+        poses = np.array([pose_at(time) for time in instants - scans[0][1].min()])[rows]
+        yield np.einsum("nji,nj->ni", poses[:, :3, :3], points - poses[:, :3, 3]), times
+
+
 def path_of(results):
     results = [result for result in results if result.registered]
     return Trajectory(np.array([r.end_time for r in results]), np.array([r.end for r in results]))

@@ -23,15 +23,16 @@ def pose_pair(rng, turn):
     return begin, make_pose(turned.as_matrix(), begin[:3, 3] + rng.normal(size=3))
 
 
-def finite_differences(function, begin, end, size=1e-5):
+def finite_differences(function, *knots, size=1e-5):
     def stepped(pose, step):
         rotation = Rotation.from_rotvec(step[3:]).as_matrix() @ pose[:3, :3]
         return make_pose(rotation, pose[:3, 3] + step[:3])
 
     def at(step):
-        return function(stepped(begin, step[:6]), stepped(end, step[6:]))[0]
+        return function(*map(stepped, knots, step.reshape(-1, 6)))[0]
 
-    return np.array([(at(step) - at(-step)) / (2 * size) for step in size * np.eye(12)]).T
+    steps = size * np.eye(6 * len(knots))
+    return np.array([(at(step) - at(-step)) / (2 * size) for step in steps]).T
 
 
 @quick
@@ -61,6 +62,32 @@ def test_prior_jacobians_match_finite_differences(seed, turn):
 
     expected = finite_differences(linearise, begin, end)
     np.testing.assert_allclose(linearise(begin, end)[1], expected, atol=1e-6)
+
+
+@quick
+@given(seeds, turns, st.integers(2, 5))
+def test_priors_between_segments_match_finite_differences(seed, turn, segments):
+    rng = np.random.default_rng(seed)
+    begin, end = pose_pair(rng, turn)
+    straight = native.split(begin, end, segments)
+    knots = [knot @ native.exp_twist(rng.normal(0, 0.05, 6)) for knot in straight]
+    priors = native.Priors(begin, end, *rng.uniform(0.1, 2.0, 7))
+
+    def linearise(*knots):
+        return native.linearise_priors(list(knots), priors)
+
+    expected = finite_differences(linearise, *knots)
+    np.testing.assert_allclose(linearise(*knots)[1], expected, atol=1e-5)
+
+
+@quick
+@given(seeds, turns, st.integers(1, 16))
+def test_splitting_a_sweep_moves_no_point(seed, turn, segments):
+    rng = np.random.default_rng(seed)
+    begin, end = pose_pair(rng, turn)
+    points, alphas = rng.normal(0, 20, (50, 3)).astype(np.float32), rng.random(50, np.float32)
+    placed = native.deskew_knots(points, alphas, native.split(begin, end, segments))
+    np.testing.assert_allclose(placed, native.deskew(points, alphas, begin, end), atol=1e-4)
 
 
 @quick

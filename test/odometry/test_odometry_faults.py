@@ -124,7 +124,7 @@ def test_any_clouds_give_finite_poses(seed):
         points = rng.normal(size=(count, 3)) * rng.choice([0.0, 0.01, 3.0, 30.0], 3) + (2, 0, 1)
         time += rng.choice([-5.0, 0.0, 1e-3, 0.1, 0.1, 0.1, 1e6])
         result = odometry.register(points, time + rng.choice([0, 0.1, 50]) * rng.random(count))
-        for values in (result.begin, result.end, result.twist, result.covariance):
+        for values in (result.begin, result.end, result.twist, result.pose_covariance):
             assert np.isfinite(values).all()
 
 

@@ -1,0 +1,33 @@
+"""A steady pose for a sensor that stands still. Registration itself never sees it."""
+
+from collections import deque
+
+import numpy as np
+
+from ct_icp_core.native import _registration as native
+
+# Poses this near their mean, in metres and radians, differ by noise. It also bounds the lag.
+_JITTER = np.repeat([0.015, 0.003], 3)
+_FEWEST, _MOST = 4, 10
+
+
+class Standstill:
+    def __init__(self) -> None:
+        self._anchor = np.eye(4)
+        self._offsets: deque[np.ndarray] = deque([np.zeros(6)], maxlen=_MOST)
+        self._mean = np.zeros(6)
+
+    def steadied(self, pose: np.ndarray) -> np.ndarray | None:
+        """The mean of the latest poses, with this one, if they show no motion."""
+        offset = native.difference(pose, self._anchor)
+        if (abs(offset - self._mean) > _JITTER).any():
+            self._anchor, self._mean = pose, np.zeros(6)
+            self._offsets = deque([self._mean], maxlen=_MOST)
+            return None
+        self._offsets.append(offset)
+        self._mean = np.mean(self._offsets, axis=0)
+        if len(self._offsets) < _FEWEST:
+            return None
+        mean = native.exp_twist(self._mean * (0, 0, 0, 1, 1, 1)) @ self._anchor
+        mean[:3, 3] = self._anchor[:3, 3] + self._mean[:3]
+        return mean
