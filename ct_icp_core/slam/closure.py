@@ -104,7 +104,7 @@ class LoopCloser:
                 # Where the paths share only a few metres of open ground, nothing near fixes a pose.
                 alignment = self._verify(candidate, guesses[-1:], whole_view=True)
             edges = len(self.graph.edges)
-            loop = alignment and self._close(candidate, alignment, match)
+            loop = self._close(candidate, alignment, match) if alignment else None
             if len(self.graph.edges) > edges:
                 return loop
             self.rejected += 1

@@ -59,7 +59,7 @@ class Overview:
 
         That shows walls and trees alike on a hillside and under a roof, which height does not.
         """
-        places = points @ self._axes.astype(np.float32) - np.float32(box[:2])
+        places = points @ self._axes.astype(np.float32) - np.array(box[:2], np.float32)
         places = places[((places >= 0) & (places < box[2:])).all(axis=1)]
         if not len(places):
             return None

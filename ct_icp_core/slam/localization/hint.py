@@ -84,15 +84,16 @@ def search_near(hint: Hint, query: Query, saved: SavedMap) -> list[np.ndarray]:
     scores = np.array(
         [windows[tuple(_indices(seen * np.exp(1j * yaw)) + half - steps)].sum(0) for yaw in yaws]
     )
-    poses, best = [], scores.max()
+    poses: list[np.ndarray] = []
+    best = scores.max()
     while len(poses) < 2 and scores.max() > _RIVAL_SHARE * best:
         turn, x, y = np.unravel_index(scores.argmax(), scores.shape)
         position = guess[:3, 3] + cell * np.array([x - steps, y - steps, 0])
         nearest = np.linalg.norm((old.positions - position) * STOREY_STRETCH, axis=1).argmin()
         position[2] = old.positions[nearest, 2]
         poses.append(map_from_old @ yaw_pose(yaws[turn], position) @ inverse(new.odom_from_submap))
-        around = (slice(max(at - _RIVAL_CELLS, 0), at + _RIVAL_CELLS + 1) for at in (x, y))
-        scores[(slice(None), *around)] = 0.0
+        peak = (slice(max(at - _RIVAL_CELLS, 0), at + _RIVAL_CELLS + 1) for at in (x, y))
+        scores[(slice(None), *peak)] = 0.0
     return poses
 
 
