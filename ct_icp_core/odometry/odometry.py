@@ -18,7 +18,7 @@ from ct_icp_core.odometry.frame import Frame, make_frame
 from ct_icp_core.odometry.health import Health
 from ct_icp_core.odometry.ladder import Outcome, climb
 from ct_icp_core.odometry.local_map import LocalMap
-from ct_icp_core.odometry.motion import Motion
+from ct_icp_core.odometry.motion import Guess, Motion
 from ct_icp_core.odometry.result import OdometryResult, Status
 from ct_icp_core.odometry.standstill import Standstill
 from ct_icp_core.odometry.startup import first_twist, look_the_same_way
@@ -146,24 +146,29 @@ class Odometry:
             return frame
         return frame.frozen(_AT_REST if self.config.motion_model == "rigid" else self._motion.twist)
 
-    def _track(self, frame: Frame) -> OdometryResult:
-        if self._opening:
-            self._find_first_motion(frame)
-        frame = self._as_modelled(frame)
+    def _solve(self, frame: Frame, keypoints: Frame) -> tuple[Guess, Outcome]:
+        """The prediction, and the best fit from it or from other guesses."""
         period = self._clock.period
         intervals = self._motion.likely_intervals(frame, period)
         twists = self._likely_twists()
         prediction = self._motion.guess(frame, period, intervals[0], twists[0])
-        keypoints = self._adaptation.keypoints(frame)
-        if self._health.failures:
-            keypoints = keypoints.head(self.config.max_keypoints)
         # Off the rhythm, some attempts are due even if the first one only just passes.
         due = len(intervals) + (self._motion.lateness(frame, period) > 1.5)
         rungs = self._rungs(frame, period, intervals, twists)
         outcome = climb(rungs, keypoints, self._map, self._health, self.config, due)
+        self._health.record(outcome.fit)
+        self._adaptation.record(prediction, outcome.fit)
+        return prediction, outcome
+
+    def _track(self, frame: Frame) -> OdometryResult:
+        if self._opening:
+            self._find_first_motion(frame)
+        frame = self._as_modelled(frame)
+        keypoints = self._adaptation.keypoints(frame)
+        if self._health.failures:
+            keypoints = keypoints.head(self.config.max_keypoints)
+        prediction, outcome = self._solve(frame, keypoints)
         fit = outcome.fit
-        self._health.record(fit)
-        self._adaptation.record(prediction, fit)
 
         # A young map may be too sparse to fit. It needs the scan, where the prediction puts it.
         young = self._map.is_young
@@ -171,7 +176,7 @@ class Odometry:
         knots = [prediction.begin, prediction.end] if coasts else fit.icp.knots
         if frame.duration == 0:
             knots[0] = knots[-1].copy()
-        before, self._motion = self._motion, self._motion.after(frame, knots, period)
+        before, self._motion = self._motion, self._motion.after(frame, knots, self._clock.period)
         if self._health.failures > 1:
             # Speeds from one wrong fit after another would add up to a runaway.
             self._motion = self._motion.no_faster_than(before)

@@ -16,11 +16,16 @@ class Standstill:
         self._anchor = np.eye(4)
         self._offsets: deque[np.ndarray] = deque([np.zeros(6)], maxlen=_MOST)
         self._mean = np.zeros(6)
+        self._strayed = False
 
     def steadied(self, pose: np.ndarray) -> np.ndarray | None:
         """The mean of the latest poses, with this one, if they show no motion."""
         offset = native.difference(pose, self._anchor)
-        if (abs(offset - self._mean) > _JITTER).any():
+        excess = (abs(offset - self._mean) / _JITTER).max()
+        # In a long standstill, one stray pose is not yet a departure.
+        allowed = 2.0 if len(self._offsets) == _MOST and not self._strayed else 1.0
+        self._strayed = excess > 1.0
+        if excess > allowed:
             self._anchor, self._mean = pose, np.zeros(6)
             self._offsets = deque([self._mean], maxlen=_MOST)
             return None
