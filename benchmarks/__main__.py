@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -26,7 +26,7 @@ _DATA = _ROOT.parent / "shared" / "data"
 _KITTI_DRIVE = "2011_09_26/2011_09_26_drive_0013_sync"
 _PEER_MODULES = ("kiss_icp", "genz_icp", "kiss_slam")
 
-TABLES: dict[str, Callable[[Options], Table]] = {
+TABLES = {
     **odometry.TABLES,
     "scale": long_drives.scale,
     "loops": loops.loops,

@@ -1,5 +1,6 @@
 """The tables on odometry. They share their races, so that no peer runs a drive twice."""
 
+from collections.abc import Callable
 from functools import partial
 
 from benchmarks.ablation import Ablation
@@ -8,10 +9,11 @@ from benchmarks.covariance import Covariance
 from benchmarks.speed import Points, Speed, breakdown
 from benchmarks.steadiness import Memory, Repeatability
 from benchmarks.study import verdict_table
+from benchmarks.table import Options, Table
 
 speed, scenes, ablation = Speed.table, Scenes.table, Ablation.table
 
-TABLES = {
+TABLES: dict[str, Callable[[Options], Table]] = {
     "speed": speed,
     "breakdown": breakdown,
     "points": Points.table,
