@@ -103,5 +103,6 @@ def _from_hessian(fit: Fit) -> np.ndarray:
 def _freedom(fit: Fit) -> np.ndarray:
     """3 x 3, and 1 along a direction that may be held by mere noise, whatever the Hessian says."""
     held, directions = np.linalg.eigh(fit.icp.inlier_normals)
-    doubt = (DEGENERATE_BELOW - held / held.sum()) / (DEGENERATE_BELOW - _NORMAL_NOISE)
+    shares = held / max(held.sum(), 1e-12)
+    doubt = (DEGENERATE_BELOW - shares) / (DEGENERATE_BELOW - _NORMAL_NOISE)
     return doubt.clip(0, 1) ** 4 * directions @ directions.T

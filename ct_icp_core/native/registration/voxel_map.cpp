@@ -23,7 +23,7 @@ bool Crowded(const VoxelMap::Block& block, const Vector3f& point, float squared)
 VoxelMap::VoxelMap(double voxel_size, int capacity, double spacing)
     : voxel_size_(voxel_size),
       capacity_(capacity),
-      stride_(WholeLanes(capacity)),
+      stride_(WholeLanes(std::clamp(capacity, 0, 255))),
       squared_spacing_(static_cast<float>(spacing * spacing)) {
     if (!(voxel_size > 0 && voxel_size <= 1e6) || capacity < 1 || capacity > 255) {
         throw std::invalid_argument("a voxel needs a size up to 1e6 and room for 1 to 255 points");
