@@ -6,7 +6,8 @@ from std_msgs.msg import Float32MultiArray
 
 from ct_icp_core import InputError, Loop
 from ct_icp_core.slam import State, open_map
-from ct_icp_ros import link
+from ct_icp_ros import link, memory
+from ct_icp_ros.health import Interval
 from ct_icp_ros.map_transform import MapTransform
 from ct_icp_ros.messages import latched
 from ct_icp_ros.node import WorkingNode, run_node
@@ -17,6 +18,7 @@ from ct_icp_ros.slam_run import Archive, SlamRun
 
 SILENCE_SECONDS = 3.0
 """After this long without a scan, the last stretch is searched for loops too."""
+RELEASE_SECONDS = 5.0
 BACKLOG = 3000
 BEHIND = 50
 """With more scans than this waiting, searching the saved map is put off."""
@@ -43,6 +45,7 @@ class SlamNode(WorkingNode):
         self._unsaved: list[SlamRun] = []
         self._last_heard = self._odometry_seen = time.monotonic()
         self._flushed = True
+        self._release_interval = Interval(RELEASE_SECONDS)
         self.create_worker(BACKLOG)
         # DDS fills this queue without the GIL, which a native library may hold for seconds.
         qos = latched(2 * link.HISTORY)
@@ -73,6 +76,8 @@ class SlamNode(WorkingNode):
     def upkeep(self) -> None:
         if self._run is None:
             return
+        if self._release_interval.due():
+            memory.release_gaps()
         self._archive.save_new_submaps(self._run)
         if self.worker.waiting:
             return
@@ -177,6 +182,7 @@ class SlamNode(WorkingNode):
 
 
 def main() -> None:
+    memory.release_large_blocks_at_once()
     run_node(SlamNode)
 
 

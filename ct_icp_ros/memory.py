@@ -1,0 +1,21 @@
+"""Handing freed memory back to the system. Without glibc, nothing is done."""
+
+import ctypes
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_LARGE_BYTES = 2**20
+_libc = ctypes.CDLL(None)
+_IS_GLIBC = hasattr(_libc, "malloc_trim")
+
+
+def release_large_blocks_at_once() -> None:
+    """glibc would learn to keep them, and those of correcting a path grow with its length."""
+    if _IS_GLIBC:
+        _libc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
+        _libc.mallopt(_M_TRIM_THRESHOLD, 4 * _LARGE_BYTES)
+
+
+def release_gaps() -> None:
+    """Such as those that a long queue of scans leaves in the heap."""
+    if _IS_GLIBC:
+        _libc.malloc_trim(0)
