@@ -63,6 +63,10 @@ class Process(subprocess.Popen):
         wait_for(lambda: self.poll() is not None or text in self.log)
         assert text in self.log
 
+    def says_once(self, text):
+        self.says(text)
+        assert self.log.count(text) == 1
+
     def children(self):
         """Process ids by command line."""
         pids = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split()

@@ -25,7 +25,7 @@ def test_a_quarter_of_the_scans_lost_in_a_turn_are_bridged_and_counted(rig, corn
     assert corner.truth.length > 20
     assert errors(rig.odometry, corner, kept).max() < 0.25
     rig.status("odometry_node", scans_missed=20, scans_registered=60, state="tracking")
-    assert node.log.count("scans are missing") == 1
+    node.says_once("scans are missing")
 
 
 def test_the_pose_carries_on_past_stale_scans_a_step_of_the_clock_and_a_pause(rig, corner):
@@ -76,4 +76,4 @@ def test_poses_and_warnings_appear_whatever_the_nodes_clock_says(rig, short_driv
         found = trajectory_of(poses[name])
         assert np.abs(found.positions[:18] - short_drive.offline.positions[:18]).max() < 0.01
         np.testing.assert_allclose(found.poses[18], np.eye(4), atol=1e-9)
-        assert "a new run begins" in node.log
+        node.says("a new run begins")

@@ -63,7 +63,7 @@ def test_the_node_says_what_inspect_says(rig, short_drive):
     facts = {f"cloud_{name.replace(' ', '_')}": fact for name, fact in watch.facts().items()}
     status = rig.status("odometry_node", **facts, reliability="reliable", publishers=1)
     for found in watch.findings():
-        assert node.log.count(found.text.split(" clouds: ")[-1]) == 1
+        node.says_once(found.text.split(" clouds: ")[-1])
     said = [status["message"] for status in rig.statuses("odometry_node")]
     assert all(any(found.text in message for message in said) for found in watch.findings())
     assert status["cloud_point_times"] == "none, so scans are rigid"

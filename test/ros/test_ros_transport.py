@@ -47,7 +47,7 @@ def test_a_wrong_topic_is_explained_and_a_late_driver_heard(rig, short_drive):
         "set topic:= to one of /ouster/points"
     )
     rig.status("odometry_node", advice)
-    assert node.log.count(advice) == 1
+    node.says_once(advice)
 
     rig.feed(rig.driver("/ct_icp/points", reliable=False), short_drive.clouds[:3], ahead=1)
     rig.driver("/ct_icp/points", connect=False)
@@ -68,7 +68,7 @@ def test_a_flood_drops_the_oldest_clouds_and_counts_them(rig, short_drive):
     status = rig.status("odometry_node", scans_received=40, scans_registered=len(rig.odometry))
     assert int(status["scans_dropped"]) == 40 - len(rig.odometry) > 0
     assert status["state"] == "tracking"
-    assert node.log.count("faster than they are processed") == 1
+    node.says_once("faster than they are processed")
 
 
 @pytest.mark.realtime
