@@ -1,6 +1,7 @@
 #include "icp.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "normal_equations.hpp"
 
@@ -72,7 +73,7 @@ IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints
         result.weight = data.weight;
         result.rms = std::sqrt(data.cost / data.weight);
         const Eigen::VectorXd step = Solve(data, prior);
-        if (!step.allFinite()) break;
+        if (!std::isfinite(step.norm())) break;
         sweep = sweep.Stepped(step);
 
         double moved = 0, turned = 0;
