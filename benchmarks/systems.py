@@ -223,7 +223,7 @@ class KissSlam(Peer):
         self._submit(scan, self._slam.process_scan)
 
     def trajectory(self) -> Trajectory:
-        self._poses = self._poses or self._slam.poses[1:]
+        self._poses = self._poses or self._slam.poses
         return super().trajectory()
 
     def finish(self) -> None:

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.loops import Trial, is_false, verdicts
 from benchmarks.runner import run
-from benchmarks.systems import KissIcp, OurOdometry, feed
+from benchmarks.systems import KissIcp, KissSlam, OurOdometry, feed
 from benchmarks.table import Table, markdown, publish
 from ct_icp_core.evaluation import evaluate
 from ct_icp_core.geometry import inverse
@@ -97,3 +97,10 @@ def test_the_peer_tracks_what_it_is_fed_and_is_stopped_at_its_limit():
     assert np.array_equal(peer.trajectory().times, ours.trajectory().times)
     assert evaluate(peer.trajectory(), simulation.truth).ate < 0.5
     assert late.timed_out and len(late.seconds) == 1 and not peer.timed_out
+
+
+def test_kiss_slam_has_a_pose_for_each_scan_when_it_is_stopped_early():
+    pytest.importorskip("kiss_slam")
+    peer = KissSlam(np.inf)
+    feed(make_simulation("indoor", columns=256, duration=1), peer)
+    assert len(peer.trajectory().poses) == len(peer.seconds) == 10
