@@ -81,7 +81,8 @@ def test_a_busy_clock_tf_and_map_cost_the_odometry_little(rig, short_drive):
 
     def listeners(topic):
         ends = rig.node.get_subscriptions_info_by_topic(topic)
-        return [end.qos_profile.reliability.name for end in ends if end.node_name != "rig"]
+        ours = [end for end in ends if end.node_name == "odometry_node"]
+        return [end.qos_profile.reliability.name for end in ours]
 
     wait_for(lambda: listeners("/tf") == ["BEST_EFFORT"])  # The search for rivals, which samples.
     with busy_robot(rig):
