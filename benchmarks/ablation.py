@@ -41,7 +41,7 @@ class _LossyDrive(Drive):
 def _made_harder(drive: Drive) -> Drive:
     """A safeguard shows its worth only where something goes wrong."""
     if drive.name == "tunnel":
-        return replace(drive, sensor=(16, 1024), cache=None)
+        return replace(drive, sensor=(16, 1024))
     return _LossyDrive(**vars(drive)) if drive.name == "hilti_handheld" else drive
 
 

@@ -96,8 +96,9 @@ class Drive:
 
     def _through(self, cache: Path, simulation: Simulation) -> Iterator[Scan]:
         """Whoever reaches a scan first simulates it. A drive cut short shares the whole one's."""
+        beams, columns = self.sensor
         for index in range(len(simulation)):
-            file = cache / f"{self.name}-{self.seed}-{index}.pickle"
+            file = cache / f"{self.name}-{self.seed}-{beams}x{columns}-{index}.pickle"
             if not file.exists():
                 draft = file.with_suffix(f".{os.getpid()}")
                 draft.write_bytes(pickle.dumps(replace(simulation.sweep(index), intensity=None)))
