@@ -18,17 +18,20 @@ bool Crowded(const VoxelMap::Block& block, const Vector3f& point, float squared)
     return Sum(close) != 0;
 }
 
+int CheckedCapacity(double voxel_size, int capacity) {
+    if (!(voxel_size > 0 && voxel_size <= 1e6) || capacity < 1 || capacity > 255) {
+        throw std::invalid_argument("a voxel needs a size up to 1e6 and room for 1 to 255 points");
+    }
+    return capacity;
+}
+
 }  // namespace
 
 VoxelMap::VoxelMap(double voxel_size, int capacity, double spacing)
     : voxel_size_(voxel_size),
-      capacity_(capacity),
-      stride_(WholeLanes(std::clamp(capacity, 0, 255))),
-      squared_spacing_(static_cast<float>(spacing * spacing)) {
-    if (!(voxel_size > 0 && voxel_size <= 1e6) || capacity < 1 || capacity > 255) {
-        throw std::invalid_argument("a voxel needs a size up to 1e6 and room for 1 to 255 points");
-    }
-}
+      capacity_(CheckedCapacity(voxel_size, capacity)),
+      stride_(WholeLanes(capacity_)),
+      squared_spacing_(static_cast<float>(spacing * spacing)) {}
 
 void VoxelMap::Insert(const Vector3f* points, size_t count,
                       const Eigen::Isometry3d& map_from_sensor) {
