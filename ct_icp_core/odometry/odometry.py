@@ -50,6 +50,7 @@ class Odometry:
         self._motion = Motion(0.0, np.eye(4), _AT_REST)
         self._opening: list[Frame] = []
         self._withheld = 0
+        self._piece = 0
 
     def local_map(self) -> np.ndarray:
         """(N, 3) points in the odom frame."""
@@ -86,7 +87,7 @@ class Odometry:
         else:
             result = self._track(frame)
         kept = frame.intensity if result.registered else None
-        return replace(result, missed_scans=missed, intensity=kept)
+        return replace(result, missed_scans=missed, intensity=kept, piece=self._piece)
 
     def _continues_first_turn(self, frame: Frame) -> bool:
         waiting = 0 < len(self._opening) < _MOST_OPENING_SCANS
@@ -112,6 +113,7 @@ class Odometry:
 
     def _start_afresh(self, frame: Frame) -> OdometryResult:
         """Give up a map that nothing fits any more, and carry on from the last pose."""
+        self._piece += 1
         self._map.clear()
         self._map.follow_scene(frame.points)
         self._health = Health(self.config)

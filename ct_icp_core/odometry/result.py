@@ -32,6 +32,10 @@ class RegisteredScan:
     status: Status = Status.TRACKING
     intensity: np.ndarray | None = None
     """(M,) float32, one for each of `points`, if the scan came with any."""
+    lost: bool = False
+    """Several scans in a row have failed, so the pose is a guess and the points belong nowhere."""
+    piece: int = 0
+    """Goes up when the local map starts afresh. No measurement ties one piece to the next."""
 
     @property
     def registered(self) -> bool:
@@ -67,8 +71,6 @@ class OdometryResult(RegisteredScan):
     weak_directions: np.ndarray = field(default_factory=lambda: np.empty((0, 6)))
     """(K, 6) motions that the scene hardly resists, weakest first and ordered as `covariance`.
     Each moves the keypoints by 1 m RMS."""
-    lost: bool = False
-    """Several scans in a row have failed. If that lasts, the map is started afresh."""
     inner_knots: tuple[np.ndarray, ...] = ()
     """Poses at equal steps between `begin` and `end`, where the motion was too violent for one
     straight segment."""
