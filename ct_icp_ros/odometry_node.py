@@ -12,18 +12,18 @@ from std_msgs.msg import Float32MultiArray
 
 from ct_icp_core import InputError, Odometry, OdometryResult, Scan, Status
 from ct_icp_core.recordings.statistics import RunStatistics
-from ct_icp_ros import link
-from ct_icp_ros.cloud_input import DEPTH, CloudInput
-from ct_icp_ros.cloud_reading import CloudReader
-from ct_icp_ros.frames import Mount
-from ct_icp_ros.health import Interval
-from ct_icp_ros.messages import latched
-from ct_icp_ros.node import WorkingNode, run_node
-from ct_icp_ros.odometry_output import OdometryOutput
-from ct_icp_ros.settings import OdometryNodeSettings, frame_name
-from ct_icp_ros.tf import TransformTree
-from ct_icp_ros.tf_rivals import RivalWatch
-from ct_icp_ros.transport import profile_was_applied
+from ct_icp_ros.odometry.cloud_input import DEPTH, CloudInput
+from ct_icp_ros.odometry.cloud_reading import CloudReader
+from ct_icp_ros.odometry.output import OdometryOutput
+from ct_icp_ros.runtime import link
+from ct_icp_ros.runtime.frames import Mount
+from ct_icp_ros.runtime.health import Interval
+from ct_icp_ros.runtime.messages import latched
+from ct_icp_ros.runtime.node import WorkingNode, run_node
+from ct_icp_ros.runtime.settings import OdometryNodeSettings, frame_name
+from ct_icp_ros.runtime.transport import profile_was_applied
+from ct_icp_ros.tf.rivals import RivalWatch
+from ct_icp_ros.tf.tree import TransformTree
 
 UNNAMED_SENSOR = "lidar"
 BLIND_AFTER = 10

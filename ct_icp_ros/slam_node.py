@@ -6,15 +6,15 @@ from std_msgs.msg import Float32MultiArray
 
 from ct_icp_core import InputError, Loop
 from ct_icp_core.slam import State, open_map
-from ct_icp_ros import link, memory
-from ct_icp_ros.health import Interval
-from ct_icp_ros.map_transform import MapTransform
-from ct_icp_ros.messages import latched
-from ct_icp_ros.node import WorkingNode, run_node
-from ct_icp_ros.settings import SlamNodeSettings, output_folder
-from ct_icp_ros.slam_hint import InitialPose
-from ct_icp_ros.slam_output import SlamOutput
-from ct_icp_ros.slam_run import Archive, SlamRun
+from ct_icp_ros.runtime import link, memory
+from ct_icp_ros.runtime.health import Interval
+from ct_icp_ros.runtime.messages import latched
+from ct_icp_ros.runtime.node import WorkingNode, run_node
+from ct_icp_ros.runtime.settings import SlamNodeSettings, output_folder
+from ct_icp_ros.slam.hint import InitialPose
+from ct_icp_ros.slam.map_transform import MapTransform
+from ct_icp_ros.slam.output import SlamOutput
+from ct_icp_ros.slam.run import Archive, SlamRun
 
 SILENCE_SECONDS = 3.0
 """After this long without a scan, the last stretch is searched for loops too."""

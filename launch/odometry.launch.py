@@ -2,7 +2,7 @@
 
 from launch.launch_description import LaunchDescription
 
-from ct_icp_ros.launching import launch_description
+from ct_icp_ros.launching.description import launch_description
 
 
 def generate_launch_description() -> LaunchDescription:

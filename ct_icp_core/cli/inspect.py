@@ -71,13 +71,13 @@ def _is_topic(source: str) -> bool:
 
 def _listen(topic: str, seconds: float, settings: "Config") -> "Report":
     from ct_icp_core.inspection.live import inspect_live
-    from ct_icp_ros.availability import require_ros
+    from ct_icp_ros.runtime.availability import require_ros
 
     try:
         require_ros()
     except InputError as error:
         raise InputError(f"{topic or 'INPUT'} is no file, and for a live topic {error}") from None
-    from ct_icp_ros.listening import listen
+    from ct_icp_ros.odometry.listening import listen
 
     return inspect_live(partial(listen, topic, seconds), settings)
 

@@ -17,9 +17,9 @@ def live(
     ] = None,
 ) -> None:
     """Start the odometry and SLAM nodes. Ctrl-C saves and stops both."""
-    from ct_icp_ros.availability import require_ros
+    from ct_icp_ros.runtime.availability import require_ros
 
     require_ros()
-    from ct_icp_ros.live import run_live
+    from ct_icp_ros.launching.live import run_live
 
     raise typer.Exit(run_live(arguments or []))

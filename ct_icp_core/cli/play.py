@@ -23,13 +23,13 @@ def play(
 ) -> None:
     """Publish a recording's clouds, its transforms and /clock."""
     from ct_icp_core.recordings import replay_messages
-    from ct_icp_ros.availability import require_ros
+    from ct_icp_ros.runtime.availability import require_ros
 
     if not 0 < rate < math.inf:
         raise InputError(f"--rate cannot be {rate:g}; give a number above 0, such as 0.5 or 2")
     require_ros()
-    from ct_icp_ros import player
-    from ct_icp_ros.stopping import StopRequest
+    from ct_icp_ros.launching import player
+    from ct_icp_ros.runtime.stopping import StopRequest
 
     messages = replay_messages(recording, topic)
     clouds = player.play(messages, rate, wait, StopRequest())

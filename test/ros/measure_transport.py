@@ -12,8 +12,8 @@ from ros_load import ON_A_STOCK_KERNEL, busy_robot
 from ros_rig import open_rig
 
 from ct_icp_core.simulation import make_simulation
-from ct_icp_ros.messages import to_seconds
-from ct_icp_ros.transport import receive_buffer_limit
+from ct_icp_ros.runtime.messages import to_seconds
+from ct_icp_ros.runtime.transport import receive_buffer_limit
 
 CLOUDS = 50
 SET_UPS = {

@@ -9,7 +9,7 @@ from sensor_msgs.msg import PointCloud2
 from ct_icp_core import Config, Odometry, Trajectory
 from ct_icp_core.geometry import inverse, rotation_angle
 from ct_icp_core.recordings import open_recording, replay_messages
-from ct_icp_ros.messages import to_matrix, to_seconds
+from ct_icp_ros.runtime.messages import to_matrix, to_seconds
 
 
 class Drive:

@@ -10,11 +10,17 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
-from ct_icp_ros import transport
-from ct_icp_ros.messages import cloud_message, latched, make_header, make_stamp, transform_message
+from ct_icp_ros.runtime import transport
+from ct_icp_ros.runtime.messages import (
+    cloud_message,
+    latched,
+    make_header,
+    make_stamp,
+    transform_message,
+)
 
 ON_A_STOCK_KERNEL = """
-from ct_icp_ros import transport
+from ct_icp_ros.runtime import transport
 transport.receive_buffer_limit = lambda: 212_992
 from ct_icp_ros.odometry_node import main
 main()

@@ -21,7 +21,7 @@ from sensor_msgs.msg import PointCloud2
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
-from ct_icp_ros.messages import latched, make_header, to_seconds, transform_message
+from ct_icp_ros.runtime.messages import latched, make_header, to_seconds, transform_message
 
 PATIENCE = 60.0
 PERIOD = 0.1

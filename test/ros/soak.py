@@ -17,7 +17,7 @@ from soak_route import PHASES, Route
 from soak_verdict import Outcome, Sample, judge
 
 from ct_icp_core.recordings.trajectory_files import read_trajectory
-from ct_icp_ros.messages import to_seconds
+from ct_icp_ros.runtime.messages import to_seconds
 
 AHEAD = 2
 """Clouds on their way at once, so that the node need not wait for the next."""

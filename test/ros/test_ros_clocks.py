@@ -5,7 +5,7 @@ from ros_rig import wait_for
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2
 
-from ct_icp_ros.messages import make_stamp, to_seconds
+from ct_icp_ros.runtime.messages import make_stamp, to_seconds
 
 STANDSTILL = 40
 """The scan that follows the corner's stop."""

@@ -10,8 +10,8 @@ import pytest
 from ros_rig import PATIENCE, wait_for
 
 from ct_icp_core.recordings.trajectory_files import read_trajectory
-from ct_icp_ros.health import LONGEST_REPEAT_SECONDS, Backoff
-from ct_icp_ros.stopping import LAUNCHER_VARIABLE
+from ct_icp_ros.runtime.health import LONGEST_REPEAT_SECONDS, Backoff
+from ct_icp_ros.runtime.stopping import LAUNCHER_VARIABLE
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"
 

@@ -12,7 +12,7 @@ from ct_icp_core import Trajectory
 from ct_icp_core.geometry import adjoint, inverse, make_pose, rotation_angle, transform_points
 from ct_icp_core.simulation import Simulation, make_simulation
 from ct_icp_core.simulation.motion import RATE
-from ct_icp_ros.messages import make_header, transform_message
+from ct_icp_ros.runtime.messages import make_header, transform_message
 
 
 def test_a_base_that_spins_on_the_spot_stays_still_and_a_rival_is_named(rig):

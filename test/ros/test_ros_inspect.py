@@ -5,7 +5,7 @@ from itertools import count
 import numpy as np
 from ros_rig import PATIENCE, PERIOD
 
-from ct_icp_ros.messages import cloud_message, make_header
+from ct_icp_ros.runtime.messages import cloud_message, make_header
 
 UNTIMED = np.random.default_rng(0).uniform(-10, 10, (500, 3)).astype(np.float32)
 

@@ -9,7 +9,7 @@ from rcl_interfaces.srv import GetParameters
 from ros_rig import PATIENCE
 
 from ct_icp_core.recordings.trajectory_files import read_trajectory
-from ct_icp_ros.settings import LaunchSettings
+from ct_icp_ros.runtime.settings import LaunchSettings
 
 pytest.importorskip("launch_ros")
 pytest.importorskip("ros2launch")
@@ -93,7 +93,7 @@ def test_a_missing_map_is_refused_before_anything_starts(launch):
 
 
 def test_every_argument_is_declared():
-    from ct_icp_ros.launching import launch_description
+    from ct_icp_ros.launching.description import launch_description
 
     declared = launch_description(slam=True).get_launch_arguments()
     assert {argument.name for argument in declared} == set(LaunchSettings.model_fields)

@@ -16,8 +16,8 @@ from ct_icp_core.cli import main
 from ct_icp_core.geometry import make_pose
 from ct_icp_core.recordings import replay_messages
 from ct_icp_core.recordings.trajectory_files import read_trajectory
-from ct_icp_ros.messages import make_header, to_seconds, transform_message
-from ct_icp_ros.plan import RVIZ_TOPICS, rviz_file
+from ct_icp_ros.launching.plan import RVIZ_TOPICS, rviz_file
+from ct_icp_ros.runtime.messages import make_header, to_seconds, transform_message
 
 DISPLAY_TYPES = {
     "rviz_default_plugins/PointCloud2": "sensor_msgs/msg/PointCloud2",

@@ -7,7 +7,7 @@ import pytest
 SCRIPT = """
 import re, threading
 import numpy as np
-from ct_icp_ros import memory
+from ct_icp_ros.runtime import memory
 
 def megabytes():
     return int(re.search(r"RssAnon:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024

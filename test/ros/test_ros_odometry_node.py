@@ -10,7 +10,7 @@ from sensor_msgs.msg import PointCloud2
 from ct_icp_core import Config
 from ct_icp_core.geometry import yaw_pose
 from ct_icp_core.inspection import StreamWatch
-from ct_icp_ros.messages import cloud_message, make_header
+from ct_icp_ros.runtime.messages import cloud_message, make_header
 
 
 def test_every_scan_at_ten_hertz_gives_the_offline_pose(rig, record):

@@ -9,13 +9,13 @@ from std_msgs.msg import Float32MultiArray
 
 from ct_icp_core import InputError, Trajectory
 from ct_icp_core.geometry import inverse, make_pose, rotation_vector
-from ct_icp_ros import link
-from ct_icp_ros.cloud_input import CLOUD, choose_topic, is_own_cloud
-from ct_icp_ros.frames import Mount
-from ct_icp_ros.messages import make_stamp, to_seconds
-from ct_icp_ros.path import BoundedPath
-from ct_icp_ros.transport import buffer_advice, profile_for
-from ct_icp_ros.worker import Worker
+from ct_icp_ros.odometry.cloud_input import CLOUD, choose_topic, is_own_cloud
+from ct_icp_ros.runtime import link
+from ct_icp_ros.runtime.frames import Mount
+from ct_icp_ros.runtime.messages import make_stamp, to_seconds
+from ct_icp_ros.runtime.path import BoundedPath
+from ct_icp_ros.runtime.transport import buffer_advice, profile_for
+from ct_icp_ros.runtime.worker import Worker
 
 seeded = settings(derandomize=True, deadline=None, max_examples=40, database=None)
 POSE, BASE_FROM_SENSOR = make_pose(

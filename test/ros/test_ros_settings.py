@@ -5,8 +5,8 @@ import pytest
 
 from ct_icp_core import Config, InputError
 from ct_icp_core.config.loading import read_settings
-from ct_icp_ros.plan import make_plan, rviz_file
-from ct_icp_ros.settings import LaunchSettings, NodeSettings, resolve
+from ct_icp_ros.launching.plan import make_plan, rviz_file
+from ct_icp_ros.runtime.settings import LaunchSettings, NodeSettings, resolve
 
 ROOT = Path(__file__).resolve().parents[2]
 

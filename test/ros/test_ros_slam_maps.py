@@ -12,7 +12,7 @@ from sensor_msgs.msg import PointCloud2
 
 from ct_icp_core import SavedMap, Slam
 from ct_icp_core.geometry import transform_points, yaw_pose
-from ct_icp_ros.messages import latched, make_header, pose_message
+from ct_icp_ros.runtime.messages import latched, make_header, pose_message
 
 MOUNT = yaw_pose(np.pi, np.array([-1.0, 0.3, 1.8]))
 OTHER_MOUNT = yaw_pose(0.5, np.array([0.4, 0.0, 1.2]))

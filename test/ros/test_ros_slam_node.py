@@ -15,8 +15,8 @@ from visualization_msgs.msg import MarkerArray
 from ct_icp_core import Config, Slam, Trajectory
 from ct_icp_core.geometry import inverse, make_pose, transform_points
 from ct_icp_core.recordings.trajectory_files import read_trajectory
-from ct_icp_ros import link
-from ct_icp_ros.messages import latched, make_header, to_seconds, transform_message
+from ct_icp_ros.runtime import link
+from ct_icp_ros.runtime.messages import latched, make_header, to_seconds, transform_message
 
 BASE_FROM_SENSOR = make_pose(
     Rotation.from_euler("xyz", [5, -12, 180], degrees=True).as_matrix(), np.array([-1.0, 0.3, 1.8])

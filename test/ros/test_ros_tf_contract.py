@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
 from ct_icp_core.geometry import interpolate, inverse, make_pose
-from ct_icp_ros.messages import cloud_message, make_header, transform_message
-from ct_icp_ros.tf import TransformTree
+from ct_icp_ros.runtime.messages import cloud_message, make_header, transform_message
+from ct_icp_ros.tf.tree import TransformTree
 
 NOW = 1_790_000_000.0
 A, B, C, D = make_pose(

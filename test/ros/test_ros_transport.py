@@ -7,8 +7,8 @@ from ros_load import ON_A_STOCK_KERNEL, as_if_remote, busy_robot
 from ros_rig import PERIOD, wait_for
 from sensor_msgs.msg import LaserScan
 
-from ct_icp_ros.messages import to_seconds
-from ct_icp_ros.transport import LARGE_CLOUD_BYTES, buffer_advice, receive_buffer_limit
+from ct_icp_ros.runtime.messages import to_seconds
+from ct_icp_ros.runtime.transport import LARGE_CLOUD_BYTES, buffer_advice, receive_buffer_limit
 
 
 @pytest.fixture(scope="module")

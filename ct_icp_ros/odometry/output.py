@@ -10,18 +10,18 @@ from sensor_msgs.msg import PointCloud2
 
 from ct_icp_core import OdometryResult
 from ct_icp_core.geometry import inverse, transform_points
-from ct_icp_ros.frames import Mount
-from ct_icp_ros.health import Interval
-from ct_icp_ros.messages import (
+from ct_icp_ros.runtime.frames import Mount
+from ct_icp_ros.runtime.health import Interval
+from ct_icp_ros.runtime.messages import (
     cloud_message,
     make_header,
     make_vector,
     pose_message,
     transform_message,
 )
-from ct_icp_ros.path import BoundedPath
-from ct_icp_ros.settings import OdometryNodeSettings
-from ct_icp_ros.tf import Broadcaster
+from ct_icp_ros.runtime.path import BoundedPath
+from ct_icp_ros.runtime.settings import OdometryNodeSettings
+from ct_icp_ros.tf.tree import Broadcaster
 
 
 def odometry_message(result: OdometryResult, mount: Mount, odom_frame: str) -> Odometry:

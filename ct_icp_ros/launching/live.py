@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ct_icp_core import InputError
-from ct_icp_ros.plan import PACKAGE, RESPAWN_SECONDS, Plan, make_plan
-from ct_icp_ros.stopping import StopRequest
+from ct_icp_ros.launching.plan import PACKAGE, RESPAWN_SECONDS, Plan, make_plan
+from ct_icp_ros.runtime.stopping import StopRequest
 
 _PR_SET_PDEATHSIG = 1
 _REFUSED = 2

@@ -8,10 +8,10 @@ from rclpy.node import Node
 
 from ct_icp_core.geometry import inverse
 from ct_icp_core.slam import Mapper, State
-from ct_icp_ros.frames import Mount
-from ct_icp_ros.health import Health
-from ct_icp_ros.messages import to_matrix
-from ct_icp_ros.settings import SlamNodeSettings, frame_name
+from ct_icp_ros.runtime.frames import Mount
+from ct_icp_ros.runtime.health import Health
+from ct_icp_ros.runtime.messages import to_matrix
+from ct_icp_ros.runtime.settings import SlamNodeSettings, frame_name
 
 TOPIC = "/initialpose"
 _FARTHEST = 1e7

@@ -6,12 +6,12 @@ import numpy as np
 from rclpy.node import Node
 
 from ct_icp_core.geometry import inverse
-from ct_icp_ros.frames import Mount
-from ct_icp_ros.health import Health
-from ct_icp_ros.link import Update
-from ct_icp_ros.messages import make_header, transform_message
-from ct_icp_ros.settings import SlamNodeSettings
-from ct_icp_ros.tf import Broadcaster, TransformTree
+from ct_icp_ros.runtime.frames import Mount
+from ct_icp_ros.runtime.health import Health
+from ct_icp_ros.runtime.link import Update
+from ct_icp_ros.runtime.messages import make_header, transform_message
+from ct_icp_ros.runtime.settings import SlamNodeSettings
+from ct_icp_ros.tf.tree import Broadcaster, TransformTree
 
 RECENT_SCANS = 20
 """How many scans another node's odom -> base may lag behind."""

@@ -17,10 +17,10 @@ from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from ct_icp_core.recordings import RawMessage
-from ct_icp_ros import tf
-from ct_icp_ros.messages import latched
-from ct_icp_ros.stopping import StopRequest
-from ct_icp_ros.transport import large_cloud_transport
+from ct_icp_ros.runtime.messages import latched
+from ct_icp_ros.runtime.stopping import StopRequest
+from ct_icp_ros.runtime.transport import large_cloud_transport
+from ct_icp_ros.tf import tree
 
 DEPTH = 20
 CLOCK_SECONDS = 0.02
@@ -57,7 +57,7 @@ class Player:
 
     def publisher(self, message: RawMessage) -> Publisher:
         if message.topic not in self._publishers:
-            kind, depth = (PointCloud2, DEPTH) if _is_cloud(message) else (TFMessage, tf.DEPTH)
+            kind, depth = (PointCloud2, DEPTH) if _is_cloud(message) else (TFMessage, tree.DEPTH)
             qos = latched(depth) if message.topic == "/tf_static" else depth
             self._publishers[message.topic] = self._node.create_publisher(kind, message.topic, qos)
         return self._publishers[message.topic]

@@ -11,9 +11,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ct_icp_core.geometry import transform_points
 from ct_icp_core.slam import SavedMap
-from ct_icp_ros.frames import Mount
-from ct_icp_ros.health import Interval
-from ct_icp_ros.messages import (
+from ct_icp_ros.runtime.frames import Mount
+from ct_icp_ros.runtime.health import Interval
+from ct_icp_ros.runtime.messages import (
     cloud_message,
     image_message,
     latched,
@@ -21,8 +21,8 @@ from ct_icp_ros.messages import (
     make_point,
     make_vector,
 )
-from ct_icp_ros.settings import SlamNodeSettings
-from ct_icp_ros.slam_run import SlamRun
+from ct_icp_ros.runtime.settings import SlamNodeSettings
+from ct_icp_ros.slam.run import SlamRun
 
 MAP_SECONDS = 2.0
 MAP_SHARE = 0.1

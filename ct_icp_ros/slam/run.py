@@ -16,10 +16,10 @@ from ct_icp_core.recordings.outputs import run_folder, save_run
 from ct_icp_core.slam import SavedMap, start_mapper
 from ct_icp_core.slam.saved.manifest import NAME as MANIFEST
 from ct_icp_core.slam.saved.writing import vacant
-from ct_icp_ros.frames import Mount
-from ct_icp_ros.link import Update
-from ct_icp_ros.path import BoundedPath
-from ct_icp_ros.settings import SlamNodeSettings
+from ct_icp_ros.runtime.frames import Mount
+from ct_icp_ros.runtime.link import Update
+from ct_icp_ros.runtime.path import BoundedPath
+from ct_icp_ros.runtime.settings import SlamNodeSettings
 
 LOCALIZED_POSES = 200_000
 """Localisation may run for months, so it keeps no more poses than this for its files."""

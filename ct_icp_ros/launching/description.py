@@ -17,9 +17,9 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from ct_icp_core import Config
-from ct_icp_ros.plan import PACKAGE, RESPAWN_SECONDS, make_plan
-from ct_icp_ros.settings import LaunchSettings
-from ct_icp_ros.stopping import LAUNCHER_VARIABLE
+from ct_icp_ros.launching.plan import PACKAGE, RESPAWN_SECONDS, make_plan
+from ct_icp_ros.runtime.settings import LaunchSettings
+from ct_icp_ros.runtime.stopping import LAUNCHER_VARIABLE
 
 SAVE_SECONDS = "120"
 """Launch would kill a node five seconds after Ctrl-C, in the middle of saving a large map."""

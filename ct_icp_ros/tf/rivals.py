@@ -10,9 +10,9 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 from tf2_msgs.msg import TFMessage
 
-from ct_icp_ros.health import Health
-from ct_icp_ros.messages import make_stamp
-from ct_icp_ros.tf import transforms_in
+from ct_icp_ros.runtime.health import Health
+from ct_icp_ros.runtime.messages import make_stamp
+from ct_icp_ros.tf.tree import transforms_in
 
 SAMPLE_SECONDS = 0.17
 """No multiple of a usual period, so that no publisher is missed every time."""

@@ -12,13 +12,13 @@ from rclpy.subscription import Subscription
 from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
 
-from ct_icp_ros.messages import LAST_SECOND, latched, make_stamp, to_matrix, to_seconds
-from ct_icp_ros.settings import frame_name
+from ct_icp_ros.runtime.messages import LAST_SECOND, latched, make_stamp, to_matrix, to_seconds
+from ct_icp_ros.runtime.settings import frame_name
 
 try:
     from tf2_ros import Buffer, TransformException
 except ImportError:
-    from ct_icp_ros.tf_buffer import Buffer, TransformException
+    from ct_icp_ros.tf.buffer import Buffer, TransformException
 
 DEPTH = 100
 HISTORY_SECONDS = 10.0

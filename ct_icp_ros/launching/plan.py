@@ -13,7 +13,7 @@ from rclpy.validate_namespace import validate_namespace
 
 from ct_icp_core import Config, InputError
 from ct_icp_core.slam import open_map
-from ct_icp_ros.settings import (
+from ct_icp_ros.runtime.settings import (
     NAMESPACE,
     OWN_CLOUDS,
     LaunchSettings,
@@ -69,7 +69,7 @@ def make_plan(arguments: Mapping[str, str], *, slam: bool) -> Plan:
 def rviz_file() -> Path:
     """In a checkout, a colcon workspace, or the environment that pip installed into."""
     name = Path("rviz", "ct_icp.rviz")
-    for root in (Path(__file__).resolve().parents[1], Path(sys.prefix, "share", PACKAGE)):
+    for root in (Path(__file__).resolve().parents[2], Path(sys.prefix, "share", PACKAGE)):
         if (root / name).exists():
             return root / name
     return get_package_share_directory(PACKAGE) / name

@@ -11,12 +11,12 @@ from rclpy.node import Node
 from rclpy.topic_endpoint_info import TopicEndpointInfo
 
 from ct_icp_core.inspection import Finding, Heard
-from ct_icp_ros.cloud_input import DEPTH, PATIENCE_SECONDS, CloudInput, foreign_publishers
-from ct_icp_ros.health import Health
-from ct_icp_ros.node import init_ros
-from ct_icp_ros.settings import NodeSettings, resolve
-from ct_icp_ros.tf import TransformTree
-from ct_icp_ros.transport import large_cloud_transport
+from ct_icp_ros.odometry.cloud_input import DEPTH, PATIENCE_SECONDS, CloudInput, foreign_publishers
+from ct_icp_ros.runtime.health import Health
+from ct_icp_ros.runtime.node import init_ros
+from ct_icp_ros.runtime.settings import NodeSettings, resolve
+from ct_icp_ros.runtime.transport import large_cloud_transport
+from ct_icp_ros.tf.tree import TransformTree
 
 POLL_SECONDS = 0.1
 

@@ -12,10 +12,10 @@ from rclpy.topic_endpoint_info import TopicEndpointInfo
 from sensor_msgs.msg import PointCloud2
 
 from ct_icp_core import InputError
-from ct_icp_ros import link
-from ct_icp_ros.health import Health
-from ct_icp_ros.settings import OWN_CLOUDS
-from ct_icp_ros.transport import (
+from ct_icp_ros.runtime import link
+from ct_icp_ros.runtime.health import Health
+from ct_icp_ros.runtime.settings import OWN_CLOUDS
+from ct_icp_ros.runtime.transport import (
     buffer_advice,
     profile_was_applied,
     receive_buffer_limit,

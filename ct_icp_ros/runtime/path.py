@@ -5,7 +5,7 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 
 from ct_icp_core import Trajectory
-from ct_icp_ros.messages import make_header, pose_message
+from ct_icp_ros.runtime.messages import make_header, pose_message
 
 
 class BoundedPath:

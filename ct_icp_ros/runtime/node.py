@@ -20,13 +20,13 @@ from std_srvs.srv import Trigger
 
 from ct_icp_core import InputError
 from ct_icp_core.config.setting import Settings
-from ct_icp_ros.health import Health
-from ct_icp_ros.messages import make_header
-from ct_icp_ros.parameters import declare_settings
-from ct_icp_ros.settings import NAMESPACE
-from ct_icp_ros.stopping import StopRequest
-from ct_icp_ros.transport import large_cloud_transport
-from ct_icp_ros.worker import Worker
+from ct_icp_ros.runtime.health import Health
+from ct_icp_ros.runtime.messages import make_header
+from ct_icp_ros.runtime.parameters import declare_settings
+from ct_icp_ros.runtime.settings import NAMESPACE
+from ct_icp_ros.runtime.stopping import StopRequest
+from ct_icp_ros.runtime.transport import large_cloud_transport
+from ct_icp_ros.runtime.worker import Worker
 
 WINDOW_SECONDS = 3.0
 """Rate and latency are averages over this long."""

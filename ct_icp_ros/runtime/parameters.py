@@ -8,7 +8,7 @@ from rclpy.node import Node
 
 from ct_icp_core import Config
 from ct_icp_core.config.setting import Settings
-from ct_icp_ros.settings import NodeSettings, resolve
+from ct_icp_ros.runtime.settings import NodeSettings, resolve
 
 _DECLARED_BY_ROS = ("start_type_description_service", "qos_overrides.")
 _LIMITS = {

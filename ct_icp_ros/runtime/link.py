@@ -14,7 +14,7 @@ import numpy as np
 from std_msgs.msg import Float32MultiArray, MultiArrayDimension, MultiArrayLayout
 
 from ct_icp_core import InputError, RegisteredScan, Status
-from ct_icp_ros.frames import Mount
+from ct_icp_ros.runtime.frames import Mount
 
 TOPIC = "registered_scans"
 HISTORY = 200

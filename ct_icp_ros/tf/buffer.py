@@ -9,7 +9,7 @@ from rclpy.time import Time
 from std_msgs.msg import Header
 
 from ct_icp_core.geometry import interpolate, inverse
-from ct_icp_ros.messages import to_matrix, transform_message
+from ct_icp_ros.runtime.messages import to_matrix, transform_message
 
 HISTORY_NS = 10 * 10**9
 _time = itemgetter(0)

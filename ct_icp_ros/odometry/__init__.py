@@ -1,0 +1,1 @@
+"""The odometry node's inputs and outputs."""

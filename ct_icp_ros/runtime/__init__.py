@@ -1,0 +1,1 @@
+"""What both nodes stand on: settings, messages, the worker, health, transport and stopping."""

@@ -1,0 +1,1 @@
+"""The SLAM node's inputs, runs and outputs."""

@@ -1,0 +1,23 @@
+"""Transforms: reading and writing the tree, and noticing who else writes it."""
+
+from ct_icp_ros.tf.tree import (
+    DEPTH,
+    HISTORY_SECONDS,
+    REWOUND_AFTER,
+    Broadcaster,
+    Buffer,
+    TransformException,
+    TransformTree,
+    transforms_in,
+)
+
+__all__ = [
+    "DEPTH",
+    "HISTORY_SECONDS",
+    "REWOUND_AFTER",
+    "Broadcaster",
+    "Buffer",
+    "TransformException",
+    "TransformTree",
+    "transforms_in",
+]
