@@ -13,7 +13,8 @@ def simulate(
         str,
         typer.Argument(
             help="demo, town, loop, opposite, hills, drifting, indoor, blocks, floors, city, "
-            "tunnel, handheld, two_wheeler, highway, parked, stairwell or room; "
+            "tunnel, handheld, two_wheeler, highway, parked, stairwell, room, meadow, "
+            "parked_in_meadow, queue or whirled; "
             "with --motions also kitti_car, nclt_segway or hilti_handheld.",
             metavar="SCENE",
         ),

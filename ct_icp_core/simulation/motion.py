@@ -48,6 +48,8 @@ class Platform:
     """In Hz."""
     jolts: float = 0.0
     """Bumps per second."""
+    wait: float = 0.0
+    """If not 0, it brakes for the end of the route and stands there for so many seconds."""
 
 
 CAR = Platform()
@@ -78,6 +80,7 @@ ON_STAIRS = replace(
     HANDHELD, climb=0.55, upright=True, mount=(0.15, 0.0, 0.1), sway=(0.025, 3.0, 5.0, 10.0)
 )
 """For a route at the height of the hand."""
+WHIRLED = replace(HANDHELD, sway=(0.04, 9.0, 10.0, 46.0))
 
 
 def _speeds(route: Route, platform: Platform, rng: np.random.Generator) -> np.ndarray:
@@ -89,12 +92,15 @@ def _speeds(route: Route, platform: Platform, rng: np.random.Generator) -> np.nd
     steepness = np.maximum(np.abs(np.gradient(route.points[:, 2], along)), 1e-9)
     squared = np.minimum(squared, (platform.climb / steepness) ** 2)
     squared[0] = platform.start_speed**2
+    if platform.wait:
+        squared[-1] = 0.0
     gain = 2 * platform.acceleration * along
     squared = np.minimum.accumulate(squared - gain) + gain
     squared = np.minimum.accumulate((squared + gain)[::-1])[::-1] - gain
     speed = np.sqrt(np.maximum(squared, 0.0))
     arrival = np.append(0.0, np.cumsum(2 * np.diff(along) / (speed[1:] + speed[:-1])))
-    ticks = np.arange(0.0 if platform.start_speed else -_STANDSTILL, arrival[-1], 1 / RATE)
+    start = 0.0 if platform.start_speed else -_STANDSTILL
+    ticks = np.arange(start, arrival[-1] + platform.wait, 1 / RATE)
     return gaussian_filter1d(np.interp(ticks, arrival, speed), _SMOOTHING * RATE, mode="nearest")
 
 

@@ -13,12 +13,28 @@ from ct_icp_core.simulation.terrain import Terrain
 _SIDES = (1, -1)
 
 
-def town(route: Route, terrain: Terrain, rng: np.random.Generator, built_up: float = 0.85) -> Mesh:
+def town(
+    route: Route,
+    terrain: Terrain,
+    rng: np.random.Generator,
+    built_up: float = 0.85,
+    parking: bool = True,
+) -> Mesh:
     roadside = Roadside(route.extended(), terrain, rng)
     for side in _SIDES:
-        roadside.town(side, built_up)
+        roadside.town(side, built_up, parking)
     roadside.mesh.place(terrain.mesh(route.points))
     return roadside.mesh
+
+
+def field(route: Route, terrain: Terrain, rng: np.random.Generator) -> Mesh:
+    """Bare ground, and one line of trees about 55 m to the side of a route along x."""
+    world = terrain.mesh(route.points)
+    side = rng.choice(_SIDES) * rng.uniform(50.0, 60.0)
+    for x in spaced(rng, route.length + 160.0, 4.0, 9.0):
+        foot = np.array([x - 80.0, side + rng.uniform(-2.0, 2.0), 0.0])
+        world.place(props.tree(rng), terrain.drape(foot))
+    return world
 
 
 def identical_blocks(route: Route, pitch: float, rng: np.random.Generator) -> Mesh:

@@ -19,6 +19,13 @@ def vehicle_boxes(rng: np.random.Generator, lorries: float = 0.0) -> np.ndarray:
     return np.array([[(-x, -y, 0.2), (x, y, 0.9)], cabin])
 
 
+def articulated_lorry(rng: np.random.Generator) -> np.ndarray:
+    """Boxes like `vehicle_boxes`: a trailer, its cab and three axles, up to 16.4 m in all."""
+    x, y, top = rng.uniform(7.2, 8.2), 1.25, rng.uniform(3.6, 4.0)
+    axles = [[(at, -y, 0.0), (at + 1.0, y, 1.0)] for at in (1.5 - x, 2.8 - x, x - 4.5)]
+    return np.array([[(-x, -y, 1.0), (x - 2.7, y, top)], [(x - 2.3, -y, 0.4), (x, y, 3.3)], *axles])
+
+
 def parked_car(rng: np.random.Generator) -> Mesh:
     car = Mesh()
     for corner, opposite in vehicle_boxes(rng):

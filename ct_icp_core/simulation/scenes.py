@@ -9,7 +9,16 @@ from numpy.random import Generator
 from ct_icp_core.simulation import indoors, outdoors, stairs
 from ct_icp_core.simulation.lidar import Lidar
 from ct_icp_core.simulation.mesh import Mesh
-from ct_icp_core.simulation.motion import CAR, CART, HANDHELD, ON_STAIRS, TWO_WHEELER, Platform
+from ct_icp_core.simulation.motion import (
+    CAR,
+    CART,
+    HANDHELD,
+    ON_STAIRS,
+    TWO_WHEELER,
+    WHIRLED,
+    Platform,
+)
+from ct_icp_core.simulation.plants import Plants
 from ct_icp_core.simulation.route import Route
 from ct_icp_core.simulation.terrain import Terrain
 from ct_icp_core.simulation.traffic import Lane
@@ -32,6 +41,10 @@ class Stage:
     """The sensor stands still, half way along the route."""
     poses: np.ndarray | None = None
     """A recorded motion at `RATE`, which replaces the platform's."""
+    plants: Plants | None = None
+    """The ground is grass, and all that is high is leaves."""
+    departure: float | None = None
+    """Lorries queue round the end of the route, and pull away at this second."""
 
 
 def _streets(rng: Generator, route: Route, slope: float = 0.01, built_up: float = 0.85) -> Stage:
@@ -171,6 +184,34 @@ def parked(rng: Generator) -> Stage:
     return replace(_streets(rng, Route([(0, 0), (60, 0)])), traffic=2.0, parked=True)
 
 
+def meadow(rng: Generator) -> Stage:
+    """A drive across open grass, with nothing else in sight but a far line of trees."""
+    route = _either_hand(rng, [(0, 0), (40, 0), (80, rng.uniform(5.0, 15.0))])
+    terrain, plants = Terrain(rng), Plants(grass=rng.uniform(0.06, 0.12), leaves=1.0)
+    platform = replace(CAR, cruise=5.0, lane=0.0, mount=(0.8, 0.0, 1.5))
+    world = outdoors.field(route, terrain, rng)
+    return Stage(world, route, terrain, platform, _SIXTEEN_BEAMS, lanes=(), plants=plants)
+
+
+def parked_in_meadow(rng: Generator) -> Stage:
+    """A standstill of any length in `meadow`."""
+    return replace(meadow(rng), parked=True)
+
+
+def queue(rng: Generator) -> Stage:
+    """A car stops among five lorries, which then pull away and leave it standing."""
+    route, terrain = Route([(0, 0), (24, 0)]), Terrain(rng, 0.01)
+    platform = replace(CAR, cruise=4.5, lane=0.0, wait=11.0)
+    world = outdoors.town(route, terrain, rng, parking=False)
+    return Stage(world, route, terrain, platform, _SIXTEEN_BEAMS, lanes=(), departure=11.0)
+
+
+def whirled(rng: Generator) -> Stage:
+    """A walk with 16 beams whirled to and fro at up to about 400 degrees per second."""
+    route = _either_hand(rng, [(0, 0), (30, 0), (30, 25)])
+    return replace(_streets(rng, route), platform=WHIRLED, lidar=_SIXTEEN_BEAMS)
+
+
 def city(rng: Generator, seconds: float) -> Stage:
     """A drive of any length through a grid of streets, with many revisits."""
     size = max(1 + int(np.sqrt(seconds / 20)), 2)
@@ -191,6 +232,7 @@ SCENES: dict[str, Callable[..., Stage]] = {
     for scene in (
         *(demo, town, loop, opposite, hills, drifting, indoor, blocks, floors, city),
         *(tunnel, handheld, two_wheeler, highway, parked, stairwell, room),
+        *(meadow, parked_in_meadow, queue, whirled),
     )
 }
 """Each scene's builder, whose docstring describes it."""

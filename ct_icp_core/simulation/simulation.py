@@ -1,5 +1,6 @@
 """Scans of a scene, and the truth about them."""
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -15,7 +16,7 @@ from ct_icp_core.simulation.lidar import MAX_RANGE, MIN_RANGE, PERIOD, Lidar, Sw
 from ct_icp_core.simulation.motion import RATE, travel
 from ct_icp_core.simulation.recorded import RECORDED_SCENES, motion_file
 from ct_icp_core.simulation.scenes import SCENES, Stage
-from ct_icp_core.simulation.traffic import Traffic
+from ct_icp_core.simulation.traffic import Queue, Traffic
 from ct_icp_core.trajectory import Trajectory
 
 EPOCH = 1_790_000_000.0
@@ -23,12 +24,12 @@ EPOCH = 1_790_000_000.0
 
 _MAX_SECONDS = 7200.0
 _MAX_TRAFFIC = 5.0
-_ENDLESS_SECONDS = {"city": 550.0, "parked": 30.0}
+_ENDLESS_SECONDS = {"city": 550.0, "parked": 30.0, "parked_in_meadow": 10.0}
 _TICKS_PER_SCAN = round(RATE * PERIOD)
 # The intensities of a surface that a ray meets squarely, and of a moving vehicle.
 _HEAD_ON, _VEHICLE = 100.0, 200.0
 # Each part has its own random stream, so that changing one option leaves the rest as it was.
-_WORLD, _MOTION, _TRAFFIC, _NOISE = range(4)
+_WORLD, _MOTION, _TRAFFIC, _NOISE, _PLANTS = range(5)
 
 
 @lru_cache(maxsize=4)
@@ -56,7 +57,12 @@ class Simulation:
         self._seed = seed
         rng = np.random.default_rng([seed, _TRAFFIC])
         road = stage.route.extended()
-        self._traffic = Traffic(road, stage.terrain, stage.lanes, stage.traffic, rng)
+        self._traffic = (
+            Traffic(road, stage.terrain, stage.lanes, stage.traffic, rng)
+            if stage.departure is None
+            else Queue(road, stage.terrain, stage.route.points[-1], stage.departure, rng)
+        )
+        self._delay = 0.0
 
     def __len__(self) -> int:
         return (len(self.truth) - 1) // _TICKS_PER_SCAN
@@ -68,10 +74,20 @@ class Simulation:
     def revisit(self) -> bool:
         return has_revisit(self.truth)
 
+    def another_sensor(self, mount: np.ndarray, delay: float = 0.0, seed: int = 1) -> "Simulation":
+        """The same drive from a second LiDAR, whose turns start `delay` seconds later.
+
+        `mount` is its pose in this sensor's frame, and `seed` is added to that of the noise.
+        """
+        other = copy.copy(self)
+        other.truth = Trajectory(self.truth.times, self.truth.poses @ mount)
+        other._delay, other._seed = self._delay + delay, self._seed + seed
+        return other
+
     def sweep(self, index: int) -> Sweep:
         """Turn number `index`, as an organised cloud."""
         lidar = self.stage.lidar
-        times = EPOCH + (index * PERIOD + lidar.offsets())
+        times = EPOCH + (index * PERIOD + lidar.offsets() + self._delay)
         poses = self.truth.at(times)
         rays = np.empty((lidar.columns, lidar.beams, 6), np.float32)
         aimed, reported = _directions(lidar, 0 if lidar.pattern == "spinning" else index)
@@ -79,9 +95,15 @@ class Simulation:
         rays[..., :3], rays[..., 3:] = poses[:, None, :3, 3], directions
         hits = self._caster.cast_rays(rays)
         scenery, normals = hits["t_hit"].numpy(), hits["primitive_normals"].numpy()
+        incidence = abs(np.einsum("ijk,ijk->ij", normals, directions))
+        if (plants := self.stage.plants) is not None:
+            landed = rays[..., :3] + directions * np.minimum(scenery, MAX_RANGE)[..., None]
+            heights = landed[..., 2] - self.stage.terrain.height(landed)
+            rng = np.random.default_rng([self._seed, _PLANTS, index])
+            scenery += plants.scatter(heights, incidence, rng)
         ranges = scenery.copy()
         self._traffic.occlude(times - EPOCH, poses[:, :3, 3], directions, ranges)
-        intensity = np.round(_HEAD_ON * abs(np.einsum("ijk,ijk->ij", normals, directions)))
+        intensity = np.round(_HEAD_ON * incidence)
         intensity[ranges < scenery] = _VEHICLE
         rng = np.random.default_rng([self._seed, _NOISE, index])
         ranges += lidar.noise * rng.standard_normal(ranges.shape, np.float32)
@@ -129,7 +151,7 @@ def make_simulation(
     """One of `SCENES`, or of `RECORDED_SCENES` if its file is in the folder `motions`.
 
     An option left at None keeps the scene's own value.
-    `duration` cuts a scene short, in seconds; "city" and "parked" last as long as it says.
+    `duration` cuts a scene short, in seconds; "city" and the parked ones last as long as it says.
     """
     if scene not in (known := [*SCENES, *RECORDED_SCENES]):
         raise InputError(f"unknown scene '{scene}'; choose one of {', '.join(known)}")

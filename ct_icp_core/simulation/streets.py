@@ -36,7 +36,7 @@ class Roadside:
         self._road = KDTree(route.points[:, :2])
         self._taken: set[tuple[int, int]] = set()
 
-    def town(self, side: int, built_up: float = 0.85) -> None:
+    def town(self, side: int, built_up: float = 0.85, parking: bool = True) -> None:
         """A whole street front; `built_up` is the share of plots that have a building."""
         self.kerb(side)
         self.buildings(side, built_up, (_PAVEMENT + 1.0, _PAVEMENT + 8.0))
@@ -44,7 +44,8 @@ class Roadside:
         self.scatter(props.pole, side, (14.0, 40.0), (6.1, 6.4), (0.5, 0.5))
         self.scatter(props.tree, side, (7.0, 35.0), (7.0, 8.0), (1.0, 1.0))
         self.scatter(props.tree, side, (4.0, 16.0), (10.0, 45.0), (3.0, 3.0))
-        self.scatter(props.parked_car, side, (5.5, 30.0), (4.5, 4.7), (4.8, 1.8))
+        if parking:
+            self.scatter(props.parked_car, side, (5.5, 30.0), (4.5, 4.7), (4.8, 1.8))
         self.scatter(props.furniture, side, (15.0, 60.0), (7.0, 8.0), (1.6, 0.7))
 
     def kerb(self, side: int) -> None:
