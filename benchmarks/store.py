@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from benchmarks.table import Job, Table, hardware
-from ct_icp_core.recordings.atomic import write_atomically
+from ct_icp_core.files.atomic import write_atomically
 
 Reuse = Literal["nothing", "peers", "everything"]
 

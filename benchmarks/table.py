@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ct_icp_core.recordings.atomic import write_atomically
+from ct_icp_core.files.atomic import write_atomically
 
 Row = Mapping[str, object]
 

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ct_icp_core.moved import keep_old_paths
+
 if TYPE_CHECKING:
     from ct_icp_core.config import Config as Config
     from ct_icp_core.errors import InputError as InputError
@@ -39,3 +41,14 @@ def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+keep_old_paths(
+    {
+        "ct_icp_core.cloud": "ct_icp_core.sensors.cloud",
+        "ct_icp_core.exports": "ct_icp_core.results.exports",
+        "ct_icp_core.point_times": "ct_icp_core.sensors.point_times",
+        "ct_icp_core.text_files": "ct_icp_core.files.text_files",
+        "ct_icp_core.yaml_files": "ct_icp_core.files.yaml_files",
+    }
+)

@@ -11,7 +11,7 @@ from rclpy.subscription import Subscription
 from std_msgs.msg import Float32MultiArray
 
 from ct_icp_core import InputError, Odometry, OdometryResult, Scan, Status
-from ct_icp_core.recordings.statistics import RunStatistics
+from ct_icp_core.results.statistics import RunStatistics
 from ct_icp_ros.odometry.cloud_input import DEPTH, CloudInput
 from ct_icp_ros.odometry.cloud_reading import CloudReader
 from ct_icp_ros.odometry.output import OdometryOutput

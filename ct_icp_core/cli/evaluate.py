@@ -15,7 +15,7 @@ def evaluate(
 ) -> None:
     """Print the paper's RTE and ATE. TUM files are matched by time, KITTI files line by line."""
     from ct_icp_core.evaluation.files import evaluate_files
-    from ct_icp_core.recordings.trajectory_files import read_trajectory_file
+    from ct_icp_core.files.trajectory_files import read_trajectory_file
 
     files = read_trajectory_file(estimate), read_trajectory_file(truth)
     score = evaluate_files(*files)

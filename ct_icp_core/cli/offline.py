@@ -11,13 +11,13 @@ import numpy as np
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
 from ct_icp_core.evaluation.files import evaluate_files
+from ct_icp_core.files.atomic import prepare_folder
+from ct_icp_core.files.trajectory_files import TrajectoryFile, by_line
 from ct_icp_core.geometry import yaw_pose
 from ct_icp_core.odometry import Odometry
 from ct_icp_core.recordings import Recording
-from ct_icp_core.recordings.atomic import prepare_folder
-from ct_icp_core.recordings.outputs import PoseLog, run_folder, save_run
-from ct_icp_core.recordings.statistics import RunStatistics
-from ct_icp_core.recordings.trajectory_files import TrajectoryFile, by_line
+from ct_icp_core.results.outputs import PoseLog, run_folder, save_run
+from ct_icp_core.results.statistics import RunStatistics
 from ct_icp_core.scan import Scan
 from ct_icp_core.slam import open_map, start_mapper
 

@@ -70,8 +70,8 @@ def run(
     """Turn a recording into a trajectory and a map. Needs no ROS; Ctrl-C saves what is done."""
     from ct_icp_core.cli.offline import MapChoice, OfflineRun
     from ct_icp_core.config.loading import load_config, parse_assignment, read_settings
+    from ct_icp_core.files.trajectory_files import read_trajectory_file
     from ct_icp_core.recordings import open_recording
-    from ct_icp_core.recordings.trajectory_files import read_trajectory_file
 
     overrides: dict[str, Any] = dict(map(parse_assignment, assignments or []))
     if threads is not None:

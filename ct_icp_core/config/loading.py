@@ -6,7 +6,7 @@ from typing import Any
 
 from ct_icp_core.config.model import Config
 from ct_icp_core.errors import InputError, quoted
-from ct_icp_core.yaml_files import read_yaml
+from ct_icp_core.files.yaml_files import read_yaml
 
 NODE_PARAMETERS = frozenset(
     {

@@ -2,7 +2,7 @@
 
 from ct_icp_core.errors import InputError
 from ct_icp_core.evaluation.metrics import Score, evaluate
-from ct_icp_core.recordings.trajectory_files import TrajectoryFile, by_line
+from ct_icp_core.files.trajectory_files import TrajectoryFile, by_line
 from ct_icp_core.trajectory import Trajectory
 
 

@@ -9,7 +9,7 @@ from ct_icp_core.errors import InputError
 from ct_icp_core.inspection.findings import Heard
 from ct_icp_core.inspection.report import Report, StreamReport, tree_facts
 from ct_icp_core.inspection.watch import StreamWatch
-from ct_icp_core.recordings.messages import deserialize_cloud
+from ct_icp_core.sensors.messages import deserialize_cloud
 
 Listener = Callable[[Callable[[bytes], None]], Heard]
 """Hands each serialised cloud to its argument for a while."""

@@ -4,9 +4,9 @@ import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ct_icp_core.cloud import printable
 from ct_icp_core.inspection.findings import Finding
 from ct_icp_core.inspection.symptoms import FIXED_FRAMES
+from ct_icp_core.sensors.cloud import printable
 
 _WIDTH = 100
 

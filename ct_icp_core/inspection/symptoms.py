@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ct_icp_core.cloud import printable
 from ct_icp_core.config import Config
 from ct_icp_core.inspection.findings import Finding
 from ct_icp_core.odometry.clock import LONGEST_GAP
+from ct_icp_core.sensors.cloud import printable
 
 FIXED_FRAMES = ("map", "odom", "world", "earth", "utm", "camera_init")
 _FEW_POINTS = 100

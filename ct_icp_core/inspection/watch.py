@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ct_icp_core.cloud import FIELD_TYPES, CloudDecoder, Note, intensity_field, printable
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
 from ct_icp_core.inspection.findings import Finding
 from ct_icp_core.inspection.rhythm import Rhythm
 from ct_icp_core.inspection.symptoms import CLOCK_FINDINGS, judge_frame, judge_pace, judge_points
-from ct_icp_core.point_times import sample_rows
 from ct_icp_core.scan import Scan
+from ct_icp_core.sensors.cloud import FIELD_TYPES, CloudDecoder, Note, intensity_field, printable
+from ct_icp_core.sensors.point_times import sample_rows
 
 RECENT_CLOUDS = 100
 _TOLERATED_SHARE = {"missed": 0.02, "overlap": 0.5, "slow": 0.5}

@@ -5,12 +5,12 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-from ct_icp_core.cloud import CloudDecoder
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
-from ct_icp_core.recordings.messages import serialize_cloud, stamp_ns
 from ct_icp_core.recordings.recording import CLOUD_TYPE, RawMessage, Recording
 from ct_icp_core.scan import Scan
+from ct_icp_core.sensors.cloud import CloudDecoder
+from ct_icp_core.sensors.messages import serialize_cloud, stamp_ns
 
 CloudReader = Callable[[], Any]
 """Reads one PointCloud2, or raises `InputError`."""

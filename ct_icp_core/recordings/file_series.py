@@ -10,7 +10,7 @@ import numpy as np
 
 from ct_icp_core.errors import InputError
 from ct_icp_core.recordings.cloud_recording import CloudReader, CloudRecording
-from ct_icp_core.recordings.messages import Columns, make_cloud
+from ct_icp_core.sensors.messages import Columns, make_cloud
 
 
 class FileSeries(CloudRecording):

@@ -9,20 +9,12 @@ import numpy as np
 
 from ct_icp_core.errors import InputError
 from ct_icp_core.scan import Scan
+from ct_icp_core.sensors.messages import CLOUD_TYPE as CLOUD_TYPE
+from ct_icp_core.sensors.messages import TF_TYPE as TF_TYPE
+from ct_icp_core.sensors.messages import RawMessage as RawMessage
 from ct_icp_core.trajectory import Trajectory
 
-CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
-TF_TYPE = "tf2_msgs/msg/TFMessage"
 _MAX_CAUSES = 5
-
-
-class RawMessage(NamedTuple):
-    topic: str
-    msgtype: str
-    time_ns: int
-    """When it was recorded."""
-    cdr: bytes
-    """The message as ROS 2 serialises it."""
 
 
 class TopicInfo(NamedTuple):

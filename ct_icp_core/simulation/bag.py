@@ -11,7 +11,7 @@ from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
 
 from ct_icp_core.errors import InputError
-from ct_icp_core.recordings.trajectory_files import write_tum
+from ct_icp_core.files.trajectory_files import write_tum
 from ct_icp_core.simulation.lidar import FRAME_ID, Sweep
 from ct_icp_core.trajectory import Trajectory
 

@@ -9,9 +9,9 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation, RotationSpline
 
 from ct_icp_core.errors import InputError
+from ct_icp_core.files.tables import read_table
+from ct_icp_core.files.trajectory_files import read_trajectory
 from ct_icp_core.geometry import inverse, make_pose
-from ct_icp_core.recordings.tables import read_table
-from ct_icp_core.recordings.trajectory_files import read_trajectory
 from ct_icp_core.simulation import indoors, outdoors
 from ct_icp_core.simulation.lidar import Lidar
 from ct_icp_core.simulation.motion import RATE

@@ -6,7 +6,7 @@ from sensor_msgs.msg import PointCloud2
 
 from ct_icp_core import Config, InputError, Scan
 from ct_icp_core.inspection import StreamWatch
-from ct_icp_core.recordings.messages import deserialize_cloud
+from ct_icp_core.sensors.messages import deserialize_cloud
 from ct_icp_ros.runtime.health import Health, Interval
 
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from ct_icp_core import Config, Loop, Trajectory
-from ct_icp_core.recordings.atomic import writing
-from ct_icp_core.recordings.history import History
-from ct_icp_core.recordings.outputs import run_folder, save_run
+from ct_icp_core.files.atomic import writing
+from ct_icp_core.results.history import History
+from ct_icp_core.results.outputs import run_folder, save_run
 from ct_icp_core.slam import SavedMap, start_mapper
 from ct_icp_core.slam.saved.manifest import NAME as MANIFEST
 from ct_icp_core.slam.saved.writing import vacant

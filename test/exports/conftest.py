@@ -4,9 +4,9 @@ import pytest
 from export_site import drive
 
 from ct_icp_core.evaluation import evaluate
-from ct_icp_core.recordings.history import History, Sample
-from ct_icp_core.recordings.outputs import save_run
-from ct_icp_core.recordings.trajectory_files import TrajectoryFile
+from ct_icp_core.files.trajectory_files import TrajectoryFile
+from ct_icp_core.results.history import History, Sample
+from ct_icp_core.results.outputs import save_run
 
 
 @pytest.fixture(scope="session")

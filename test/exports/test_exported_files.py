@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from ct_icp_core import InputError, Slam
-from ct_icp_core.exports import clouds
-from ct_icp_core.exports.grid import build_grid, write_grid
 from ct_icp_core.geometry import inverse, transform_points, yaw_pose
-from ct_icp_core.recordings.history import History, Sample
-from ct_icp_core.recordings.outputs import save_run
+from ct_icp_core.results.exports import clouds
+from ct_icp_core.results.exports.grid import build_grid, write_grid
+from ct_icp_core.results.history import History, Sample
+from ct_icp_core.results.outputs import save_run
 from ct_icp_core.slam.solver import g2o
 
 
@@ -73,7 +73,7 @@ def test_a_run_without_loops_needs_no_solver_and_has_a_chain_for_a_graph(tmp_pat
         import sys, numpy as np
         from ct_icp_core import Config, RegisteredScan, Slam
         from ct_icp_core.geometry import make_pose
-        from ct_icp_core.recordings.outputs import save_run
+        from ct_icp_core.results.outputs import save_run
         slam = Slam(Config(close_loops=False))
         points = np.random.default_rng(0).normal(0, 3, (200, 3)).astype(np.float32)
         for i in range(40):

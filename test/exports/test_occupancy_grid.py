@@ -23,9 +23,9 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from ct_icp_core import Config, InputError
-from ct_icp_core.exports import grid as grid_module
-from ct_icp_core.exports.grid import build_grid, write_grid
 from ct_icp_core.geometry import make_pose, transform_points
+from ct_icp_core.results.exports import grid as grid_module
+from ct_icp_core.results.exports.grid import build_grid, write_grid
 from ct_icp_core.slam.results import View
 
 UPHILL = 60

@@ -10,14 +10,14 @@ from PIL import Image
 
 from ct_icp_core import Config, Localizer, Odometry, RegisteredScan, Slam, Trajectory
 from ct_icp_core.evaluation import evaluate
-from ct_icp_core.evaluation.report import charts
-from ct_icp_core.evaluation.report.errors import compare
-from ct_icp_core.evaluation.report.overview import Overview
+from ct_icp_core.files.trajectory_files import TrajectoryFile, by_line
 from ct_icp_core.recordings import open_recording
-from ct_icp_core.recordings.history import History
-from ct_icp_core.recordings.outputs import save_run
-from ct_icp_core.recordings.statistics import RunStatistics
-from ct_icp_core.recordings.trajectory_files import TrajectoryFile, by_line
+from ct_icp_core.results.history import History
+from ct_icp_core.results.outputs import save_run
+from ct_icp_core.results.report import charts
+from ct_icp_core.results.report.errors import compare
+from ct_icp_core.results.report.overview import Overview
+from ct_icp_core.results.statistics import RunStatistics
 from scripts.browser import chromium
 
 DECODE_IMAGES = """(parts) => Promise.all(parts.map(async (part) => {

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ct_icp_core import Config, InputError
-from ct_icp_core.cloud import CloudDecoder
-from ct_icp_core.recordings.messages import deserialize_cloud
+from ct_icp_core.sensors.cloud import CloudDecoder
+from ct_icp_core.sensors.messages import deserialize_cloud
 
 POINTS, OFFSETS = sweep()
 PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ct_icp_core import InputError
+from ct_icp_core.files.stamp_files import likely_unit, stamps_by_frame
 from ct_icp_core.recordings.datasets.truth import read_rows
 from ct_icp_core.recordings.kitti.text import read_numbers, read_split_transform, read_transform
-from ct_icp_core.recordings.stamp_files import likely_unit, stamps_by_frame
 
 POSE = np.array([[0.6, -0.8, 0.0, 1.25], [0.8, 0.6, 0.0, -2.5e-7], [0.0, 0.0, 1.0, -3.5]])
 MIDNIGHT = 1_316_995_200

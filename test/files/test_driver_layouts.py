@@ -6,9 +6,9 @@ from cloud_factory import EPOCH, cloud, sweep
 from driver_layouts import TIMED, UNTIMED
 
 from ct_icp_core import Config, Odometry
-from ct_icp_core.cloud import CloudDecoder
 from ct_icp_core.geometry import inverse
-from ct_icp_core.recordings.messages import deserialize_cloud, serialize_cloud
+from ct_icp_core.sensors.cloud import CloudDecoder
+from ct_icp_core.sensors.messages import deserialize_cloud, serialize_cloud
 from ct_icp_core.simulation import make_simulation
 
 FIRST, SCANS = 30, 15

@@ -4,12 +4,12 @@ from cloud_factory import sweep
 from scipy.spatial.transform import Rotation
 
 from ct_icp_core import Config, InputError, Trajectory
-from ct_icp_core.cloud import CloudDecoder
+from ct_icp_core.files.stamp_files import read_stamps
 from ct_icp_core.geometry import inverse, make_pose
 from ct_icp_core.recordings import open_recording, replay_messages
 from ct_icp_core.recordings.clouds.files import read_columns
-from ct_icp_core.recordings.messages import deserialize_cloud
-from ct_icp_core.recordings.stamp_files import read_stamps
+from ct_icp_core.sensors.cloud import CloudDecoder
+from ct_icp_core.sensors.messages import deserialize_cloud
 
 POINTS, OFFSETS = sweep()
 CAMERA_FROM_SENSOR = make_pose(np.array([[0, -1, 0], [0, 0, -1], [1, 0, 0]]), [0, -0.1, -0.3])

@@ -10,22 +10,22 @@ import pytest
 from cloud_factory import cloud, sweep
 
 from ct_icp_core import Config, limits
-from ct_icp_core.cloud import CloudDecoder
-from ct_icp_core.recordings.messages import serialize_cloud
-from ct_icp_core.yaml_files import read_yaml
+from ct_icp_core.files.yaml_files import read_yaml
+from ct_icp_core.sensors.cloud import CloudDecoder
+from ct_icp_core.sensors.messages import serialize_cloud
 
 # The caps come after the imports, and count CPU time, so a slow or busy machine cannot trip them.
 CAPPED = """
 import json, resource, sys, time
 from pathlib import Path
 from ct_icp_core import Config, InputError
-from ct_icp_core.cloud import CloudDecoder
+from ct_icp_core.sensors.cloud import CloudDecoder
 from ct_icp_core.config.loading import load_config
 from ct_icp_core.recordings import open_recording
 from ct_icp_core.recordings.datasets.truth import read_rows
-from ct_icp_core.recordings.messages import deserialize_cloud
-from ct_icp_core.recordings.stamp_files import read_stamps
-from ct_icp_core.recordings.trajectory_files import read_trajectory
+from ct_icp_core.sensors.messages import deserialize_cloud
+from ct_icp_core.files.stamp_files import read_stamps
+from ct_icp_core.files.trajectory_files import read_trajectory
 
 def first_cloud(file):
     recording = open_recording(file, Config())

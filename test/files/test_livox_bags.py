@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from packet_factory import LIVOX, livox_message
 
 from ct_icp_core import Config, InputError
-from ct_icp_core.cloud import CloudDecoder
 from ct_icp_core.limits import MAX_POINTS
 from ct_icp_core.recordings import open_recording, replay_messages
 from ct_icp_core.recordings.bags.livox import livox_cloud
-from ct_icp_core.recordings.messages import deserialize_cloud
+from ct_icp_core.sensors.cloud import CloudDecoder
+from ct_icp_core.sensors.messages import deserialize_cloud
 
 POINTS, OFFSETS = sweep(200)
 WHOLE = bytes(ROS2.serialize_cdr(livox_message(POINTS[:5], OFFSETS[:5], EPOCH), LIVOX))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ct_icp_core.cli import main
-from ct_icp_core.recordings.trajectory_files import read_trajectory
+from ct_icp_core.files.trajectory_files import read_trajectory
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from cloud_factory import cloud, sweep, timed_cloud, write_bag
 
 from ct_icp_core import Odometry
 from ct_icp_core.cli import main
-from ct_icp_core.recordings.trajectory_files import read_trajectory, write_kitti, write_tum
+from ct_icp_core.files.trajectory_files import read_trajectory, write_kitti, write_tum
 from ct_icp_core.simulation import make_simulation
 
 SCANS = 20

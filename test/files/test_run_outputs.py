@@ -11,8 +11,8 @@ from cloud_factory import EPOCH, sweep
 
 from ct_icp_core import Config, InputError, Loop, Odometry, Slam, Status
 from ct_icp_core.geometry import make_pose
-from ct_icp_core.recordings.outputs import save_run, write_loops
-from ct_icp_core.recordings.statistics import RunStatistics
+from ct_icp_core.results.outputs import save_run, write_loops
+from ct_icp_core.results.statistics import RunStatistics
 
 FILES = {
     *("odometry.tum", "trajectory.tum", "trajectory.kitti.txt"),

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from ct_icp_core import Config, InputError
 from ct_icp_core.config.loading import NODE_PARAMETERS, load_config, parse_assignment, read_settings
-from ct_icp_core.yaml_files import read_yaml
+from ct_icp_core.files.yaml_files import read_yaml
 from ct_icp_ros.runtime.settings import LaunchSettings
 
 ROBOT = """

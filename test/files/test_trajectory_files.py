@@ -6,14 +6,14 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from ct_icp_core import InputError, Trajectory
-from ct_icp_core.geometry import inverse, make_pose
-from ct_icp_core.recordings.trajectory_files import (
+from ct_icp_core.files.trajectory_files import (
     format_tum,
     read_trajectory,
     read_trajectory_file,
     write_kitti,
     write_tum,
 )
+from ct_icp_core.geometry import inverse, make_pose
 
 PATH = Trajectory(
     1_760_000_000.123456789 + 0.1 * np.arange(5),

@@ -18,9 +18,9 @@ from packet_factory import (
 from rosbags.rosbag2 import Reader
 
 from ct_icp_core import Config, InputError
-from ct_icp_core.cloud import CloudDecoder
 from ct_icp_core.recordings import open_recording, replay_messages
-from ct_icp_core.recordings.messages import deserialize_cloud
+from ct_icp_core.sensors.cloud import CloudDecoder
+from ct_icp_core.sensors.messages import deserialize_cloud
 
 library = pytest.importorskip("velodyne_decoder", reason="needs the extra [velodyne]")
 PACKETS = vlp16_packets(3 * VLP16_TURN)

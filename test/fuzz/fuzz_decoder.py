@@ -7,11 +7,11 @@ import numpy as np
 from fuzz_inputs import pick, room, spoiled_points, spoiled_times
 
 from ct_icp_core import Config, InputError
-from ct_icp_core.cloud import INTENSITY_FIELDS, TIME_FIELDS
 from ct_icp_core.inspection import StreamWatch
 from ct_icp_core.limits import MAX_COORDINATE, MAX_SWEEP
 from ct_icp_core.native import _cloud
-from ct_icp_core.recordings.messages import (
+from ct_icp_core.sensors.cloud import INTENSITY_FIELDS, TIME_FIELDS
+from ct_icp_core.sensors.messages import (
     deserialize_cloud,
     make_cloud,
     serialize_cloud,

@@ -16,7 +16,7 @@ from ros_rig import PATIENCE, open_rig
 from soak_route import PHASES, Route
 from soak_verdict import Outcome, Sample, judge
 
-from ct_icp_core.recordings.trajectory_files import read_trajectory
+from ct_icp_core.files.trajectory_files import read_trajectory
 from ct_icp_ros.runtime.messages import to_seconds
 
 AHEAD = 2

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from ros_drive import stamped
 
-from ct_icp_core.recordings.messages import make_cloud, serialize_cloud, xyz_columns
+from ct_icp_core.sensors.messages import make_cloud, serialize_cloud, xyz_columns
 from ct_icp_core.simulation import Simulation, make_simulation
 from ct_icp_core.simulation.lidar import PERIOD
 from ct_icp_core.simulation.motion import RATE

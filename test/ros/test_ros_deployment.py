@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from ros_rig import PATIENCE, wait_for
 
-from ct_icp_core.recordings.trajectory_files import read_trajectory
+from ct_icp_core.files.trajectory_files import read_trajectory
 from ct_icp_ros.runtime.health import LONGEST_REPEAT_SECONDS, Backoff
 from ct_icp_ros.runtime.stopping import LAUNCHER_VARIABLE
 

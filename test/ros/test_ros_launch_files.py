@@ -8,7 +8,7 @@ import pytest
 from rcl_interfaces.srv import GetParameters
 from ros_rig import PATIENCE
 
-from ct_icp_core.recordings.trajectory_files import read_trajectory
+from ct_icp_core.files.trajectory_files import read_trajectory
 from ct_icp_ros.runtime.settings import LaunchSettings
 
 pytest.importorskip("launch_ros")

@@ -13,9 +13,9 @@ from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
 
 from ct_icp_core.cli import main
+from ct_icp_core.files.trajectory_files import read_trajectory
 from ct_icp_core.geometry import make_pose
 from ct_icp_core.recordings import replay_messages
-from ct_icp_core.recordings.trajectory_files import read_trajectory
 from ct_icp_ros.launching.plan import RVIZ_TOPICS, rviz_file
 from ct_icp_ros.runtime.messages import make_header, to_seconds, transform_message
 

@@ -13,8 +13,8 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from ct_icp_core import Config, Slam, Trajectory
+from ct_icp_core.files.trajectory_files import read_trajectory
 from ct_icp_core.geometry import inverse, make_pose, transform_points
-from ct_icp_core.recordings.trajectory_files import read_trajectory
 from ct_icp_ros.runtime import link
 from ct_icp_ros.runtime.messages import latched, make_header, to_seconds, transform_message
 

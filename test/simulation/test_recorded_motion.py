@@ -3,8 +3,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from ct_icp_core import InputError
+from ct_icp_core.files.trajectory_files import write_kitti
 from ct_icp_core.geometry import make_pose
-from ct_icp_core.recordings.trajectory_files import write_kitti
 from ct_icp_core.simulation import RECORDED_SCENES, make_simulation
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from ct_icp_core import Config, InputError
 from ct_icp_core.cli import main
+from ct_icp_core.files.trajectory_files import read_trajectory
 from ct_icp_core.recordings import open_recording
-from ct_icp_core.recordings.trajectory_files import read_trajectory
 from ct_icp_core.simulation import RECORDED_SCENES, SCENES, make_simulation
 
 

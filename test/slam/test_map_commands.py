@@ -10,8 +10,8 @@ from map_runs import VERSION_1, contents
 from benchmarks.site_drives import stretch
 from ct_icp_core import SavedMap
 from ct_icp_core.cli import main
+from ct_icp_core.files.trajectory_files import read_trajectory
 from ct_icp_core.geometry import inverse
-from ct_icp_core.recordings.trajectory_files import read_trajectory
 from ct_icp_core.simulation import make_simulation
 
 

@@ -12,11 +12,11 @@ from typing import Any
 import zstandard
 
 from ct_icp_core.errors import InputError
+from ct_icp_core.files.yaml_files import read_yaml
 from ct_icp_core.recordings.bags.storage import ZSTD_MAGIC, Record, Storage, Topic, decompress
 from ct_icp_core.recordings.clouds.names import natural_order
-from ct_icp_core.recordings.messages import ros1_to_cdr
 from ct_icp_core.recordings.recording import RawMessage
-from ct_icp_core.yaml_files import read_yaml
+from ct_icp_core.sensors.messages import ros1_to_cdr
 
 _PART = re.compile(r".+\.(bag(\.active)?|(db3|mcap)(\.zstd)?)", re.IGNORECASE)
 METADATA_ERRORS = (InputError, ValueError, LookupError, TypeError, AttributeError)

@@ -11,8 +11,8 @@ from ct_icp_core.recordings.bags.bag import METADATA_ERRORS, Bag, read_metadata
 from ct_icp_core.recordings.bags.recording import transform_topics
 from ct_icp_core.recordings.bags.storage import absolute_name
 from ct_icp_core.recordings.bags.topics import holds_scans
-from ct_icp_core.recordings.messages import deserialize
 from ct_icp_core.recordings.recording import TF_TYPE, TopicInfo
+from ct_icp_core.sensors.messages import deserialize
 
 _TRANSFORM_MESSAGES = 200
 _QOS_TEXT = 2**14

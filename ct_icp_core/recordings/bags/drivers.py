@@ -13,9 +13,9 @@ from ct_icp_core.recordings.bags.livox import livox_cloud
 from ct_icp_core.recordings.bags.recording import BagRecording, transform_topics
 from ct_icp_core.recordings.bags.storage import Record, Topic
 from ct_icp_core.recordings.cloud_recording import CloudReader
-from ct_icp_core.recordings.messages import damaged, serialize_cloud
 from ct_icp_core.recordings.packets import ouster, velodyne
 from ct_icp_core.recordings.recording import CLOUD_TYPE, RawMessage
+from ct_icp_core.sensors.messages import damaged, serialize_cloud
 
 _STRING = "std_msgs/msg/String"
 _OUSTER_PACKET = "ouster_ros/msg/PacketMsg"

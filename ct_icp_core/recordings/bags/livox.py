@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ct_icp_core.limits import check_cloud_size
-from ct_icp_core.recordings.messages import damaged, make_cloud
+from ct_icp_core.sensors.messages import damaged, make_cloud
 
 _POINT = {
     "names": ["offset_time", "x", "y", "z", "reflectivity", "tag", "line"],

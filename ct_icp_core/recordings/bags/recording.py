@@ -9,8 +9,8 @@ from ct_icp_core.recordings.bags.bag import Bag
 from ct_icp_core.recordings.bags.storage import Topic
 from ct_icp_core.recordings.bags.topics import cloud_topics, only_cloud_topic
 from ct_icp_core.recordings.cloud_recording import CloudReader, CloudRecording
-from ct_icp_core.recordings.messages import deserialize_cloud
 from ct_icp_core.recordings.recording import TF_TYPE, RawMessage
+from ct_icp_core.sensors.messages import deserialize_cloud
 
 
 class BagRecording(CloudRecording):

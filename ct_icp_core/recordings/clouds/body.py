@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from ct_icp_core.errors import InputError
+from ct_icp_core.files.text_files import read_text
 from ct_icp_core.limits import MAX_POINTS, check_cloud_size
-from ct_icp_core.recordings.messages import Columns
-from ct_icp_core.text_files import read_text
+from ct_icp_core.sensors.messages import Columns
 
 MAX_FILE_BYTES = 2**29
 _MAX_HEADER_BYTES = 2**16

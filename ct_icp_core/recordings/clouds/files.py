@@ -10,7 +10,7 @@ from ct_icp_core.recordings.clouds.body import read_file, read_narrow, text_tabl
 from ct_icp_core.recordings.clouds.floats import KITTI, parse_floats, times_file
 from ct_icp_core.recordings.clouds.pcd import parse_pcd
 from ct_icp_core.recordings.clouds.ply import parse_ply
-from ct_icp_core.recordings.messages import Columns
+from ct_icp_core.sensors.messages import Columns
 
 _MAX_TITLE_BYTES = 2**12
 _NUMBERS = re.compile(rb"(?=.*\d)(?:[\W\de]|nan|inf)+", re.IGNORECASE)

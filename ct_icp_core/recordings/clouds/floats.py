@@ -10,7 +10,7 @@ import numpy as np
 from ct_icp_core.errors import InputError
 from ct_icp_core.limits import MAX_COORDINATE
 from ct_icp_core.recordings.clouds.body import read_file
-from ct_icp_core.recordings.messages import Columns
+from ct_icp_core.sensors.messages import Columns
 
 KITTI = ("x", "y", "z", "intensity")
 _LAYOUTS = (KITTI, (*KITTI, "ring"), KITTI[:3])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ct_icp_core.recordings.stamp_files import LONGEST_STEP, epoch_unit, likely_unit
+from ct_icp_core.files.stamp_files import LONGEST_STEP, epoch_unit, likely_unit
 
 SUFFIXES = (".pcd", ".ply", ".cdr", ".bin")
 """By preference, where a scan is there in several formats."""

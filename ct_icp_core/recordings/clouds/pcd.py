@@ -15,7 +15,7 @@ from ct_icp_core.recordings.clouds.body import (
     text_columns,
     whole_number,
 )
-from ct_icp_core.recordings.messages import Columns
+from ct_icp_core.sensors.messages import Columns
 
 _KINDS = {"f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"}
 _LZF_BEST_RATIO = 88

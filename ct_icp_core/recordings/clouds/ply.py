@@ -13,7 +13,7 @@ from ct_icp_core.recordings.clouds.body import (
     text_columns,
     whole_number,
 )
-from ct_icp_core.recordings.messages import Columns
+from ct_icp_core.sensors.messages import Columns
 
 _ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 _CLASSIC = {"char": "i1", "short": "i2", "int": "i4", "long": "i8"}

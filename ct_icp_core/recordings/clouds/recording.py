@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ct_icp_core.cloud import CloudDecoder
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
-from ct_icp_core.point_times import LONGEST_SWEEP
+from ct_icp_core.files.stamp_files import MAX_FRAMES, likely_unit, read_stamps, stamps_by_frame
 from ct_icp_core.recordings.cloud_recording import choose_source
 from ct_icp_core.recordings.clouds.body import read_file
 from ct_icp_core.recordings.clouds.files import naming, read_columns
 from ct_icp_core.recordings.clouds.floats import likely_layout
 from ct_icp_core.recordings.clouds.names import frame_numbers, series_in, stamps_in_names
 from ct_icp_core.recordings.file_series import FileSeries
-from ct_icp_core.recordings.messages import Columns, deserialize_cloud, make_cloud
-from ct_icp_core.recordings.stamp_files import MAX_FRAMES, likely_unit, read_stamps, stamps_by_frame
 from ct_icp_core.scan import Scan
+from ct_icp_core.sensors.cloud import CloudDecoder
+from ct_icp_core.sensors.messages import Columns, deserialize_cloud, make_cloud
+from ct_icp_core.sensors.point_times import LONGEST_SWEEP
 
 _STAMP_FILES = ("times.txt", "timestamps.txt")
 _INNER_FOLDER = re.compile(r"(?i)data|lidar|velo|ouster|scan|cloud|frame|point|pcd|ply|bin")

@@ -10,13 +10,13 @@ from scipy.spatial.transform import Rotation
 
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
+from ct_icp_core.files.trajectory_files import poses_from_rows, read_trajectory
 from ct_icp_core.geometry import inverse, make_pose
 from ct_icp_core.recordings.clouds.files import read_columns
 from ct_icp_core.recordings.datasets.truth import Dataset, TimesAndPoses, first_file, read_rows
 from ct_icp_core.recordings.file_series import FileSeries
 from ct_icp_core.recordings.kitti.beams import NOTE, correct_beams
-from ct_icp_core.recordings.messages import Columns
-from ct_icp_core.recordings.trajectory_files import poses_from_rows, read_trajectory
+from ct_icp_core.sensors.messages import Columns
 
 PERIOD = 0.1
 _FRAME = re.compile(r"frame_([0-9]{1,7})\.ply", re.IGNORECASE)

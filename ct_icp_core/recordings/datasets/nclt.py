@@ -17,13 +17,13 @@ from scipy.spatial.transform import Rotation
 
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
+from ct_icp_core.files.stamp_files import likely_unit
 from ct_icp_core.geometry import inverse, make_pose, transform_points
 from ct_icp_core.recordings.cloud_recording import CloudReader
 from ct_icp_core.recordings.clouds.body import read_file
 from ct_icp_core.recordings.datasets.truth import Dataset, TimesAndPoses, first_file, read_rows
 from ct_icp_core.recordings.file_series import FileSeries
-from ct_icp_core.recordings.messages import Columns, make_cloud, xyz_columns
-from ct_icp_core.recordings.stamp_files import likely_unit
+from ct_icp_core.sensors.messages import Columns, make_cloud, xyz_columns
 from ct_icp_core.trajectory import Trajectory
 
 HITS, SYNC = "velodyne_hits.bin", "velodyne_sync"

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ct_icp_core.config import Config
+from ct_icp_core.files.tables import named_columns, read_table
 from ct_icp_core.geometry import make_pose
 from ct_icp_core.recordings.bags.bag import Bag, is_bag
 from ct_icp_core.recordings.bags.recording import BagRecording
@@ -15,8 +16,7 @@ from ct_icp_core.recordings.clouds.files import read_columns
 from ct_icp_core.recordings.clouds.names import series_in
 from ct_icp_core.recordings.datasets.truth import Dataset, TimesAndPoses
 from ct_icp_core.recordings.file_series import FileSeries
-from ct_icp_core.recordings.messages import Columns
-from ct_icp_core.recordings.tables import named_columns, read_table
+from ct_icp_core.sensors.messages import Columns
 from ct_icp_core.trajectory import Trajectory
 
 BASE_FROM_SENSOR = make_pose(

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ct_icp_core.errors import InputError
+from ct_icp_core.files.tables import named_columns, names_in, read_table, read_table_text
 from ct_icp_core.geometry import inverse
 from ct_icp_core.limits import MAX_LINE_LENGTH, MAX_POSITION, MAX_TIME
 from ct_icp_core.recordings.cloud_recording import CloudRecording
-from ct_icp_core.recordings.tables import named_columns, names_in, read_table, read_table_text
 from ct_icp_core.trajectory import Trajectory
 
 TimesAndPoses = tuple[np.ndarray, np.ndarray]

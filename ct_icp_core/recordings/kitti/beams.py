@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ct_icp_core.recordings.messages import Columns
+from ct_icp_core.sensors.messages import Columns
 
 ELEVATION_CORRECTION = math.radians(0.205)
 """The HDL-64E of these data sets reports every beam this much too low."""

@@ -12,6 +12,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ct_icp_core.errors import InputError
+from ct_icp_core.files.stamp_files import MAX_FRAMES, read_stamps
+from ct_icp_core.files.tables import read_table
+from ct_icp_core.files.trajectory_files import poses_from_rows, read_trajectory
 from ct_icp_core.geometry import inverse, make_pose
 from ct_icp_core.recordings.datasets.truth import TimesAndPoses
 from ct_icp_core.recordings.kitti.text import (
@@ -19,9 +22,6 @@ from ct_icp_core.recordings.kitti.text import (
     read_split_transform,
     read_transform,
 )
-from ct_icp_core.recordings.stamp_files import MAX_FRAMES, read_stamps
-from ct_icp_core.recordings.tables import read_table
-from ct_icp_core.recordings.trajectory_files import poses_from_rows, read_trajectory
 
 _SCAN_NAME = re.compile(r"[0-9]+\.(bin|txt)", re.IGNORECASE)
 _SCAN_FOLDERS = ("/velodyne", "/velodyne_points/data")

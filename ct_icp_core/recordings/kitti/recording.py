@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from ct_icp_core.config import Config
-from ct_icp_core.point_times import sweep_phase
+from ct_icp_core.files.stamp_files import likely_unit, stamps_by_frame
 from ct_icp_core.recordings.clouds.files import read_columns
 from ct_icp_core.recordings.datasets.truth import Dataset, TimesAndPoses
 from ct_icp_core.recordings.file_series import FileSeries
 from ct_icp_core.recordings.kitti.beams import ELEVATION_CORRECTION, LOWEST_Z, NOTE, correct_beams
 from ct_icp_core.recordings.kitti.layouts import Layout, layout_of, scan_files
-from ct_icp_core.recordings.messages import Columns
-from ct_icp_core.recordings.stamp_files import likely_unit, stamps_by_frame
+from ct_icp_core.sensors.messages import Columns
+from ct_icp_core.sensors.point_times import sweep_phase
 
 __all__ = ["ELEVATION_CORRECTION", "LOWEST_Z", "KittiRecording"]
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ct_icp_core.errors import InputError
+from ct_icp_core.files.stamp_files import read_stamps
+from ct_icp_core.files.text_files import read_text
+from ct_icp_core.files.trajectory_files import poses_from_rows
 from ct_icp_core.limits import MAX_POSITION, MAX_SETTINGS_BYTES
-from ct_icp_core.recordings.stamp_files import read_stamps
-from ct_icp_core.recordings.trajectory_files import poses_from_rows
-from ct_icp_core.text_files import read_text
 
 __all__ = ["read_numbers", "read_split_transform", "read_stamps", "read_transform"]
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ct_icp_core.errors import InputError
+from ct_icp_core.files.text_files import read_text
 from ct_icp_core.limits import MAX_SETTINGS_BYTES, check_cloud_size
 from ct_icp_core.recordings.cloud_recording import CloudReader
-from ct_icp_core.recordings.messages import make_cloud, xyz_columns
 from ct_icp_core.recordings.packets.extras import load_extra, one_line
-from ct_icp_core.text_files import read_text
+from ct_icp_core.sensors.messages import make_cloud, xyz_columns
 
 TIMES = "those of their columns, on the sensor's clock"
 _STRAGGLERS = 8

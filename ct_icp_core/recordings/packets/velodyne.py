@@ -10,8 +10,8 @@ import yaml
 
 from ct_icp_core.errors import InputError
 from ct_icp_core.limits import check_cloud_size
-from ct_icp_core.recordings.messages import make_cloud
 from ct_icp_core.recordings.packets.extras import load_extra, one_line
+from ct_icp_core.sensors.messages import make_cloud
 
 PACKET_SIZE = 1206
 TIMES = "those of their firings"

@@ -19,7 +19,7 @@ import numpy as np
 
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
-from ct_icp_core.recordings.atomic import write_atomically, writing
+from ct_icp_core.files.atomic import write_atomically, writing
 from ct_icp_core.slam.atlas import Atlas
 from ct_icp_core.slam.place import Place
 from ct_icp_core.slam.results import Graph

@@ -10,8 +10,8 @@ from ct_icp_core.config.cloud import CloudSettings
 from ct_icp_core.errors import InputError
 from ct_icp_core.limits import MAX_COORDINATE, MAX_SWEEP, MAX_TIME, check_cloud_size
 from ct_icp_core.native import _cloud
-from ct_icp_core.point_times import SECONDS_PER, TimeField, times_from_azimuth
 from ct_icp_core.scan import Scan
+from ct_icp_core.sensors.point_times import SECONDS_PER, TimeField, times_from_azimuth
 
 TIME_FIELDS = (
     *("t", "time", "timestamp", "time_stamp", "timestamps", "offset_time", "time_offset"),

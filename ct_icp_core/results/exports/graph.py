@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ct_icp_core.recordings.atomic import write_together
+from ct_icp_core.files.atomic import write_together
 
 if TYPE_CHECKING:
     from ct_icp_core.slam.results import Graph

@@ -5,7 +5,7 @@ from collections import Counter, deque
 from typing import Any
 
 from ct_icp_core.odometry.result import OdometryResult, Status
-from ct_icp_core.recordings.history import History, Sample
+from ct_icp_core.results.history import History, Sample
 
 _BIN_RATIO = 1.01
 _MAX_REASONS = 8

@@ -5,7 +5,7 @@ from math import floor, log10
 
 import numpy as np
 
-from ct_icp_core.recordings.history import History
+from ct_icp_core.results.history import History
 
 _MOST_VERTICES = 1000
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from ct_icp_core.config import Config
-from ct_icp_core.exports.ground import CELL, Ground, find_ground, flat_index
-from ct_icp_core.exports.traffic import PERIODS, find_traffic
+from ct_icp_core.results.exports.ground import CELL, Ground, find_ground, flat_index
+from ct_icp_core.results.exports.traffic import PERIODS, find_traffic
 
 if TYPE_CHECKING:
     from ct_icp_core.slam.results import View

@@ -2,24 +2,34 @@
 
 from collections.abc import Mapping
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ct_icp_core.errors import InputError
 from ct_icp_core.limits import check_cloud_size
-from ct_icp_core.recordings.recording import CLOUD_TYPE
 from ct_icp_core.scan import Scan
 
 if TYPE_CHECKING:
     from rosbags.typesys.store import Typestore
 
+CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
+TF_TYPE = "tf2_msgs/msg/TFMessage"
 Columns = dict[str, np.ndarray]
 """A cloud as one array per field, by its name in lower case."""
 _DATATYPES = {
     kind: code
     for code, kind in enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1)
 }
+
+
+class RawMessage(NamedTuple):
+    topic: str
+    msgtype: str
+    time_ns: int
+    """When it was recorded."""
+    cdr: bytes
+    """The message as ROS 2 serialises it."""
 
 
 @cache

@@ -8,7 +8,7 @@ import numpy as np
 from ct_icp_core.errors import InputError
 from ct_icp_core.evaluation.files import comparable
 from ct_icp_core.evaluation.metrics import aligned_errors, fitted, pair_up
-from ct_icp_core.recordings.trajectory_files import TrajectoryFile, by_line
+from ct_icp_core.files.trajectory_files import TrajectoryFile, by_line
 from ct_icp_core.trajectory import Trajectory
 
 

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jinja2 import Environment, FileSystemLoader
 
-from ct_icp_core.evaluation.report import charts
-from ct_icp_core.evaluation.report.errors import Comparison, compare
-from ct_icp_core.evaluation.report.overview import Overview
-from ct_icp_core.evaluation.report.pictures import grid_picture, loop_pair
-from ct_icp_core.exports.grid import Grid, mean_up
-from ct_icp_core.recordings.atomic import write_atomically
-from ct_icp_core.recordings.history import History
-from ct_icp_core.recordings.trajectory_files import TrajectoryFile
+from ct_icp_core.files.atomic import write_atomically
+from ct_icp_core.files.trajectory_files import TrajectoryFile
+from ct_icp_core.results.exports.grid import Grid, mean_up
+from ct_icp_core.results.history import History
+from ct_icp_core.results.report import charts
+from ct_icp_core.results.report.errors import Comparison, compare
+from ct_icp_core.results.report.overview import Overview
+from ct_icp_core.results.report.pictures import grid_picture, loop_pair
 from ct_icp_core.trajectory import Trajectory
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ct_icp_core.errors import InputError, quoted
+from ct_icp_core.files.text_files import read_text
 from ct_icp_core.limits import MAX_LINE_LENGTH, MAX_TABLE_BYTES, MAX_TABLE_LINES
-from ct_icp_core.text_files import read_text
 
 # A spreadsheet's "#N/A" or "#REF!" is a bad cell, not a comment.
 _COMMENT = re.compile(r"#(?!N/A|NAME\?|[A-Z/0]+!)|%|//")

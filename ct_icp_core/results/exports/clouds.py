@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ct_icp_core.recordings.atomic import write_together
+from ct_icp_core.files.atomic import write_together
 
 _CHUNK = 1 << 20
 

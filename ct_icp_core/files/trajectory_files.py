@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ct_icp_core.files.atomic import write_atomically
+from ct_icp_core.files.tables import Table, named_columns, read_table
 from ct_icp_core.geometry import inverse, make_pose
 from ct_icp_core.limits import MAX_POSITION
-from ct_icp_core.recordings.atomic import write_atomically
-from ct_icp_core.recordings.tables import Table, named_columns, read_table
 from ct_icp_core.trajectory import Trajectory
 
 _FORMATS = {8: "TUM: time x y z qx qy qz qw", 12: "KITTI: a 3 x 4 pose"}

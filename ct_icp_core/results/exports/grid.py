@@ -10,9 +10,9 @@ import numpy as np
 import yaml
 
 from ct_icp_core.config import Config
-from ct_icp_core.exports.survey import Survey, survey, survey_range
+from ct_icp_core.files.atomic import write_together
 from ct_icp_core.geometry import make_pose, transform_points
-from ct_icp_core.recordings.atomic import write_together
+from ct_icp_core.results.exports.survey import Survey, survey, survey_range
 from ct_icp_core.slam.surfels import level_rotation
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from typing import Any
 import yaml
 
 from ct_icp_core.errors import InputError
+from ct_icp_core.files.text_files import read_text
 from ct_icp_core.limits import MAX_SETTINGS_BYTES, MAX_SETTINGS_DEPTH, MAX_SETTINGS_VALUES
-from ct_icp_core.text_files import read_text
 
 _LONGEST_NUMBER = 400
 _TYPOGRAPHY = str.maketrans(

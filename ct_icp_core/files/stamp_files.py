@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ct_icp_core.errors import InputError
-from ct_icp_core.recordings.tables import read_table_text
+from ct_icp_core.files.tables import read_table_text
 
 MAX_FRAMES = 10**7
 """Larger numbers in the names of files do not count frames."""

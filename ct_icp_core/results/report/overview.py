@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ct_icp_core.evaluation.report.pictures import shaded
+from ct_icp_core.results.report.pictures import shaded
 from ct_icp_core.slam.surfels import level_rotation
 
 _MOST_PIXELS = 2400

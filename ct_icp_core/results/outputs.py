@@ -10,18 +10,18 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ct_icp_core.errors import InputError
-from ct_icp_core.exports.clouds import write_pcd, write_ply
-from ct_icp_core.exports.graph import write_g2o
-from ct_icp_core.exports.grid import Grid, build_grid, write_grid
-from ct_icp_core.odometry.result import RegisteredScan
-from ct_icp_core.recordings.atomic import prepare_folder, remove_drafts, write_atomically, writing
-from ct_icp_core.recordings.history import History
-from ct_icp_core.recordings.trajectory_files import (
+from ct_icp_core.files.atomic import prepare_folder, remove_drafts, write_atomically, writing
+from ct_icp_core.files.trajectory_files import (
     TrajectoryFile,
     format_tum,
     write_kitti,
     write_tum,
 )
+from ct_icp_core.odometry.result import RegisteredScan
+from ct_icp_core.results.exports.clouds import write_pcd, write_ply
+from ct_icp_core.results.exports.graph import write_g2o
+from ct_icp_core.results.exports.grid import Grid, build_grid, write_grid
+from ct_icp_core.results.history import History
 from ct_icp_core.trajectory import Trajectory
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def save_run(
 
     grid = _export(folder, slam, saving) if slam.builds_map else None
     with saving.step("report.html"):
-        from ct_icp_core.evaluation.report import write_report
+        from ct_icp_core.results.report import write_report
 
         write_report(folder / "report.html", slam, document, grid, history, truth, benchmark_poses)
     if len(saving.warnings) > written:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PIL import Image
 
-from ct_icp_core.exports.grid import Grid
+from ct_icp_core.results.exports.grid import Grid
 
 if TYPE_CHECKING:
     from ct_icp_core.slam.results import LoopPicture

@@ -1,0 +1,1 @@
+"""Atomic writing; text, YAML, tables and trajectories as people save them."""

@@ -1,0 +1,1 @@
+"""What a run leaves behind: trajectories, the summary, exports and the report."""

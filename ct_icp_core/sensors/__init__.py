@@ -1,0 +1,1 @@
+"""Messages to samples: clouds and their point times."""
