@@ -45,6 +45,7 @@ lint: $(VENV)/dev-installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/clang-format --dry-run --Werror $(CPP) $(HPP)
 	@$(MAKE) --silent --jobs=2 $(CPP_CHECKS)
 
