@@ -21,9 +21,6 @@ class Run:
     revision: str
     hardware: str
 
-    def __str__(self) -> str:
-        return f"{self.started:%Y-%m-%d %H:%M} UTC, {self.revision}, {self.hardware}"
-
 
 def _git(*arguments: str) -> str:
     command = ["git", "--no-optional-locks", "-C", str(Path(__file__).parents[1]), *arguments]
@@ -66,15 +63,10 @@ class Store:
             write_atomically(file, pickle.dumps(self._results[job.key]))
 
     def origin(self, table: Table) -> str:
-        """When and where a table was measured, and a warning if that was in several runs."""
-        runs: dict[Run, set[str]] = {}
-        for job in filter(self.has, table.work().values()):
-            kind = "jobs with peers" if job.has_peer else "jobs of ours alone"
-            runs.setdefault(self._results[job.key][0], set()).add(kind)
-        if len(runs) == 1:
-            return str(next(iter(runs)))
-        parts = (f"{' and '.join(sorted(kinds))} on {run}" for run, kinds in runs.items())
-        return f"**not one run**, but {'; '.join(parts)}"
+        """The hardware that a table was measured on, and a warning if that took several runs."""
+        runs = {self._results[job.key][0] for job in filter(self.has, table.work().values())}
+        machines = "; ".join(sorted({run.hardware for run in runs}))
+        return machines + "; not one run, so its times compare only roughly" * (len(runs) > 1)
 
     def _file(self, job: Job) -> Path | None:
         name = hashlib.sha256(job.key.encode()).hexdigest()[:20]
