@@ -13,6 +13,7 @@ from ct_icp_core.cli.play import play
 from ct_icp_core.cli.run import run
 from ct_icp_core.cli.simulate import simulate
 from ct_icp_core.errors import InputError
+from ct_icp_core.moved import keep_old_paths
 
 # Typer takes this class from click or from its own copy of click, depending on its version.
 _UsageError: Any = typer.BadParameter.__base__
@@ -50,3 +51,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 def _refuse(message: str) -> NoReturn:
     typer.echo(f"ct-icp: error: {' '.join(message.split())}", err=True)
     sys.exit(2)
+
+
+keep_old_paths({"ct_icp_core.cli.offline": "ct_icp_core.pipeline.offline"})

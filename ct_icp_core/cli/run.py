@@ -12,7 +12,7 @@ import typer
 from ct_icp_core.errors import InputError
 
 if TYPE_CHECKING:
-    from ct_icp_core.cli.offline import OfflineRun
+    from ct_icp_core.pipeline.offline import OfflineRun
     from ct_icp_core.recordings import Recording
 
 
@@ -68,9 +68,9 @@ def run(
     ] = None,
 ) -> None:
     """Turn a recording into a trajectory and a map. Needs no ROS; Ctrl-C saves what is done."""
-    from ct_icp_core.cli.offline import MapChoice, OfflineRun
     from ct_icp_core.config.loading import load_config, parse_assignment, read_settings
     from ct_icp_core.files.trajectory_files import read_trajectory_file
+    from ct_icp_core.pipeline.offline import MapChoice, OfflineRun
     from ct_icp_core.recordings import open_recording
 
     overrides: dict[str, Any] = dict(map(parse_assignment, assignments or []))

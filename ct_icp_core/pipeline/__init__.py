@@ -1,0 +1,1 @@
+"""A run, assembled once for recordings and nodes: decode, watch, register, count, warn."""
