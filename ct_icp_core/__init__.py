@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ct_icp_core.odometry import OdometryResult as OdometryResult
     from ct_icp_core.odometry import RegisteredScan as RegisteredScan
     from ct_icp_core.odometry import Status as Status
+    from ct_icp_core.pipeline import Pipeline as Pipeline
     from ct_icp_core.scan import Scan as Scan
     from ct_icp_core.slam import Localizer as Localizer
     from ct_icp_core.slam import Loop as Loop
@@ -27,6 +28,7 @@ _MODULES = {
     "Loop": "slam",
     "Odometry": "odometry",
     "OdometryResult": "odometry",
+    "Pipeline": "pipeline",
     "RegisteredScan": "odometry",
     "SavedMap": "slam",
     "Scan": "scan",

@@ -13,7 +13,10 @@ from ct_icp_core.errors import InputError
 
 if TYPE_CHECKING:
     from ct_icp_core.pipeline.offline import OfflineRun
-    from ct_icp_core.recordings import Recording
+    from ct_icp_core.recordings.cloud_recording import CloudRecording
+
+_OPTIONS = ("topic", "base_frame", "map", "mode")
+"""The nodes' parameters that `run` has options for, and takes as settings too."""
 
 
 def run(
@@ -66,6 +69,14 @@ def run(
             metavar="X,Y,YAW",
         ),
     ] = None,
+    base_frame: Annotated[
+        str | None,
+        typer.Option(
+            help="The robot's frame in the bag's TF. The grid is then drawn from it, and its path "
+            "is written too.",
+            metavar="NAME",
+        ),
+    ] = None,
 ) -> None:
     """Turn a recording into a trajectory and a map. Needs no ROS; Ctrl-C saves what is done."""
     from ct_icp_core.config.loading import load_config, parse_assignment, read_settings
@@ -78,20 +89,22 @@ def run(
         overrides["threads"] = threads
     if no_loops:
         overrides["close_loops"] = False
-    settings = load_config(profile, config, overrides)
     stored = read_settings(config) if config else {}
+    stored |= {name: overrides.pop(name) for name in _OPTIONS if name in overrides}
+    settings = load_config(profile, config, overrides)
     topic = topic or str(stored.get("topic", ""))
     mode = mode or str(stored.get("mode") or "mapping")
     if map_folder is None and stored.get("map"):
         map_folder = Path(str(stored["map"]))
-    if stored.get("base_frame"):
-        typer.echo("warning: base_frame is for the nodes; run writes the sensor's poses", err=True)
+    base_frame = str(stored.get("base_frame", "")) if base_frame is None else base_frame
     reference = read_trajectory_file(truth) if truth else None
     start = _parse_pose(initial_pose) if initial_pose is not None else None
     if start and not map_folder:
         raise InputError("--initial-pose is a place in a saved map; give --map DIR too")
     recording = open_recording(source, settings, topic)
-    job = OfflineRun(recording, settings, out, reference, MapChoice(map_folder, mode, start))
+    job = OfflineRun(
+        recording, settings, out, reference, MapChoice(map_folder, mode, start), base_frame
+    )
 
     with _stop_requests() as stop:
         try:
@@ -137,7 +150,7 @@ def _stop_requests() -> Iterator[Event]:
         restore()
 
 
-def _process(job: "OfflineRun", recording: "Recording", stop: Event) -> None:
+def _process(job: "OfflineRun", recording: "CloudRecording", stop: Event) -> None:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -149,15 +162,15 @@ def _process(job: "OfflineRun", recording: "Recording", stop: Event) -> None:
     ) as progress:
         task = progress.add_task("Registering", total=len(recording))
         notes_shown = tenths_shown = 0
-        for count, scan in enumerate(recording, start=1):
-            job.add(scan)
+        for message in recording.stream(job.pipeline.wants):
+            job.feed(message)
             if job.started:  # Until then a refusal may come, which is to be the only line.
                 notes = [f"Reading {len(recording)} scans of {recording.description}"]
-                notes += recording.notes
+                notes += job.notes
                 for note in notes[notes_shown:]:
                     console.print(note)
                 notes_shown = len(notes)
-            done = count + recording.bad_clouds
+            done = job.pipeline.watch.clouds
             progress.update(task, completed=done, description=f"Registering, {job.progress}")
             if not interactive and len(recording) >= 500:  # A log gets ten lines, not a bar.
                 if (tenths := 10 * done // len(recording)) > tenths_shown:

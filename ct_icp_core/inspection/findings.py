@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from ct_icp_core.scan import Scan
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -11,6 +15,19 @@ class Finding:
     """One line: the cause, then the remedy."""
     error: bool = False
     """There will be no usable poses until it is mended."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One sweep, and what is wrong with it."""
+
+    scan: Scan | None
+    """None if the cloud could not be read."""
+    findings: list[Finding]
+    missed: int = 0
+    """Scans that the stamps say are missing before it."""
+    sample: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    """A few of its points, evenly drawn."""
 
 
 @dataclass(frozen=True)

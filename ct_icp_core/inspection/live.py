@@ -9,7 +9,7 @@ from ct_icp_core.errors import InputError
 from ct_icp_core.inspection.findings import Heard
 from ct_icp_core.inspection.report import Report, StreamReport, tree_facts
 from ct_icp_core.inspection.watch import StreamWatch
-from ct_icp_core.sensors.messages import deserialize_cloud
+from ct_icp_core.sensors.messages import CLOUD_TYPE, Message, deserialize_cloud
 
 Listener = Callable[[Callable[[bytes], None]], Heard]
 """Hands each serialised cloud to its argument for a while."""
@@ -24,17 +24,12 @@ def inspect_live(listen: Listener, config: Config) -> Report:
         nonlocal first, last
         last = time.monotonic()
         first = first or last
-        try:
-            cloud = deserialize_cloud(message)
-        except InputError as error:
-            watch.add_unreadable(error)
-            return
-        with suppress(InputError):
-            watch.decode(cloud)
+        watch.read(Message("", CLOUD_TYPE, message))
 
     with suppress(InputError):
         deserialize_cloud(b"")  # The first call is slow enough to lose clouds.
     heard = listen(deliver)
+    watch.flush()
     report = Report("Live ROS 2 topics", dict(sorted(heard.topics.items())), [], heard.findings)
     if heard.topic:
         pace = f", arriving at {(watch.clouds - 1) / (last - first):.1f} Hz" if last > first else ""

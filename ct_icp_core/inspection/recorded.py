@@ -15,6 +15,7 @@ from ct_icp_core.inspection.watch import StreamWatch
 from ct_icp_core.recordings import frame_parents, list_topics, open_recording
 from ct_icp_core.recordings.bags.recording import BagRecording
 from ct_icp_core.recordings.cloud_recording import CloudRecording
+from ct_icp_core.sensors.messages import CLOUD_TYPE, Message
 
 Progress = Callable[[Iterable[Any], int], Iterable[Any]]
 """Passes on a stream's clouds, given about how many there are. It may end the stream early."""
@@ -56,8 +57,8 @@ def _inspect_stream(
 ) -> StreamReport:
     watch = StreamWatch(recording.config)
     for cloud in clouds:
-        with suppress(InputError):
-            watch.decode(cloud)
+        watch.read(Message(recording.topic, CLOUD_TYPE, cloud))
+    watch.flush()
 
     count = watch.clouds + recording.bad_clouds
     part = f" read, of {len(recording):,}" if count < len(recording) else ""

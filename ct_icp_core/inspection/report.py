@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from ct_icp_core.inspection.findings import Finding
 from ct_icp_core.inspection.symptoms import FIXED_FRAMES
 from ct_icp_core.sensors.cloud import printable
+from ct_icp_core.sensors.frames import ancestry
 
 _WIDTH = 100
 
@@ -53,9 +54,7 @@ def tree_facts(frame: str | None, parents: Mapping[str, str]) -> dict[str, str]:
     """Where the sensor hangs in TF, and the nodes' arguments that fit that tree."""
     if not frame or not parents:
         return {}
-    chain = [frame]
-    while (parent := parents.get(chain[-1])) and parent not in chain:
-        chain.append(parent)
+    chain = ancestry(frame, parents)
     if len(chain) == 1:
         alone = frame not in parents.values()
         return {"TF": f"{printable(frame)} is {'not in the tree' if alone else 'the root'}"}

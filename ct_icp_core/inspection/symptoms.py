@@ -1,6 +1,6 @@
 """What can be wrong with a scan or its stamp, each with its remedy."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -14,6 +14,9 @@ _FEW_POINTS = 100
 _MILLIMETRES = 500.0
 """No LiDAR sees half of its points beyond this many metres."""
 _FLAT = 1e-3
+_FAN = np.radians(0.25)
+"""A 2D scanner's rays lie within this of one another, across their plane."""
+_FAN_TILT = np.radians(5.0)
 _SLOWEST_PERIOD = 0.4
 
 CLOCK_FINDINGS = {
@@ -41,8 +44,10 @@ CLOCK_FINDINGS = {
 }
 
 
-def judge_points(count: int, sample: np.ndarray, config: Config) -> Iterator[Finding]:
-    """From a `sample` of a scan's `count` valid points."""
+def judge_points(
+    count: int, sample: np.ndarray, config: Config, points: np.ndarray | None = None
+) -> Iterator[Finding]:
+    """From a `sample` of a scan's `count` valid points. All `points` confirm a 2D scanner."""
     if count < _FEW_POINTS:
         yield Finding(
             "few_points",
@@ -56,15 +61,15 @@ def judge_points(count: int, sample: np.ndarray, config: Config) -> Iterator[Fin
     if half > _MILLIMETRES:
         yield Finding(
             "too_far",
-            f"most points lie over {_MILLIMETRES:g} m away; give them in metres, not millimetres, "
-            "and in the sensor's own frame",
+            f"most points lie over {_MILLIMETRES:g} m away; give them in metres, not millimetres "
+            "or centimetres, and in the sensor's own frame",
             error=True,
         )
     elif tenth > config.max_range:
         yield Finding(
             "too_far",
-            f"nearly all points lie beyond max_range, {config.max_range:g} m; raise it, or give "
-            "them in metres and in the sensor's own frame",
+            f"nearly all points lie beyond max_range, {config.max_range:g} m; raise it and "
+            "map_radius, or give them in metres and in the sensor's own frame",
             error=True,
         )
     elif most < config.min_range:
@@ -74,25 +79,69 @@ def judge_points(count: int, sample: np.ndarray, config: Config) -> Iterator[Fin
             "or lower min_range",
             error=True,
         )
+    elif _is_one_fan(sample) and (points is None or _is_one_fan(points)):
+        yield Finding(
+            "flat",
+            "all points lie in one plane, as those of a 2D scanner do, so height, roll and pitch "
+            "cannot be found; choose the topic of a 3D LiDAR",
+            error=True,
+        )
     elif np.ptp(sample[:, 2]) < _FLAT:
         yield Finding(
             "flat",
-            "all points lie in one plane, so height, roll and pitch cannot be found; "
-            "choose the topic of a 3D LiDAR",
+            "all points lie in one plane below the sensor, which leaves travel and heading free; "
+            "give a 3D LiDAR more to see than the ground",
         )
 
 
-def judge_frame(frame: str, previous: str | None) -> Iterator[Finding]:
+def _is_one_fan(points: np.ndarray) -> bool:
+    """Whether one line of rays drew the points, however the scanner is turned or mounted."""
+    points = points.astype(float)
+    # In the frame of a base, the scanner's plane misses the origin. Bare ground lies below it.
+    centre = points.mean(axis=0)
+    normal = _thinnest_axis(points - centre)
+    height = (centre @ normal) * normal[2]
+    if np.ptp(points @ normal) < _FLAT and (height > -0.05 or abs(normal[2]) < 0.7):
+        return True
+    rays = points / np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-9)
+    across = rays @ _thinnest_axis(rays - rays.mean(axis=0))
+    middle = np.median(across)
+    return bool(abs(middle) < _FAN_TILT and np.mean(abs(across - middle) < _FAN) > 0.99)
+
+
+def _thinnest_axis(centred: np.ndarray) -> np.ndarray:
+    return np.linalg.eigh(centred.T @ centred)[1][:, 0]
+
+
+def limiting_setting(sample: np.ndarray, config: Config) -> str:
+    """The setting that keeps much of a scan from the odometry, with its remedy, or else nothing."""
+    ranges = np.linalg.norm(sample, axis=1)
+    if 3 * np.sum(ranges > config.max_range) > len(ranges):
+        return (
+            f"much of the view lay beyond max_range, {config.max_range:g} m, so raise it"
+            + " and map_radius" * bool(np.quantile(ranges, 0.9) > config.map_radius)
+        )
+    if 3 * np.sum(ranges > config.map_radius) > len(ranges):
+        return f"much of the view lay beyond map_radius, {config.map_radius:g} m, so raise it"
+    if 2 * np.sum(ranges < config.min_range) > len(ranges):
+        return (
+            f"most of the view lay within min_range, {config.min_range:g} m, so uncover the "
+            "sensor, or lower that setting"
+        )
+    return ""
+
+
+def judge_frame(frame: str, previous: str | None, fixed: Collection[str] = ()) -> Iterator[Finding]:
     if not frame:
         yield Finding(
             "no_frame",
             "frame_id is empty, so the nodes call the sensor's frame 'lidar'; set it in the driver",
         )
-    elif frame in FIXED_FRAMES:
+    elif frame in FIXED_FRAMES or frame in fixed:
         yield Finding(
             "fixed_frame",
-            f"the points are in the fixed frame '{frame}', where the sensor's motion does not "
-            "show; have the driver publish in the sensor's frame",
+            f"the points are already in the fixed frame '{frame}', where the sensor's motion "
+            "does not show; have the driver publish in the sensor's frame",
             error=True,
         )
     if previous is not None and frame != previous:

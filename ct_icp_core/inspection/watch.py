@@ -1,7 +1,7 @@
 """Watching a stream of clouds, in flat memory, for whatever will spoil its odometry."""
 
-from collections import Counter, deque
-from dataclasses import replace
+from collections import deque
+from collections.abc import Collection
 from datetime import datetime, timezone
 from typing import Any
 
@@ -9,16 +9,19 @@ import numpy as np
 
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
-from ct_icp_core.inspection.findings import Finding
+from ct_icp_core.inspection.findings import Finding, Reading
 from ct_icp_core.inspection.rhythm import Rhythm
 from ct_icp_core.inspection.symptoms import CLOCK_FINDINGS, judge_frame, judge_pace, judge_points
+from ct_icp_core.inspection.tally import Tally
 from ct_icp_core.scan import Scan
 from ct_icp_core.sensors.cloud import FIELD_TYPES, CloudDecoder, Note, intensity_field, printable
+from ct_icp_core.sensors.messages import Message
 from ct_icp_core.sensors.point_times import sample_rows
+from ct_icp_core.sensors.slices import SliceJoiner, Sweep
 
 RECENT_CLOUDS = 100
-_TOLERATED_SHARE = {"missed": 0.02, "overlap": 0.5, "slow": 0.5}
-"""Of the clouds. One partial or late scan is no reason to act."""
+_MAX_NOTES = 100
+_SLICES = "slices: each cloud is a wedge of a turn, so they are joined, with one pose for each turn"
 _FIRST_DATE = 1e8
 """Seconds. Smaller stamps count from a boot or the start of a simulation."""
 
@@ -26,78 +29,74 @@ _FIRST_DATE = 1e8
 class StreamWatch:
     """A `CloudDecoder` that also keeps facts and findings. Use it from one thread."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, fixed_frames: Collection[str] = ()) -> None:
         self.clouds = 0
         self.scans = 0
-        """The clouds that could be read."""
+        """The clouds that could be read. Slices that were joined count as one."""
         self.frame: str | None = None
-        self._config = config
+        self.notes: list[str] = []
+        """How the clouds are being read. Each thing is said once."""
+        self._config, self._fixed_frames = config, fixed_frames
         self._decoder = CloudDecoder(config)
+        self._joiner = SliceJoiner()
         self._rhythm = Rhythm()
-        self._latest: dict[str, Finding] = {}
-        self._counts: Counter[str] = Counter()
-        self._recent: deque[Counter[str]] = deque(maxlen=RECENT_CLOUDS)
+        self._tally = Tally()
+        self._recent: deque[Reading] = deque(maxlen=RECENT_CLOUDS)
         self._cloud: Any = None
+        self._remarks: list[Finding] = []
+        """The decoder's, on the clouds that the joiner holds."""
         self._point_times = ""
         self._points = self._sweep = self._reach = 0.0
+        self._slices = 0
+
+    @property
+    def undecided(self) -> bool:
+        """The first cloud is narrow, and waits for the second to show whether it is a slice."""
+        return self._joiner.undecided
+
+    def read(self, message: Message) -> list[Reading]:
+        """The sweeps that this cloud completes: usually itself, readable or not."""
+        try:
+            scan, remarks = self._decode(message.opened())
+        except InputError as error:
+            return [self.add_unreadable(error)]
+        self.clouds += 1
+        self._remarks += [found for found in remarks if found not in self._remarks]
+        readings = self._watch_sweeps(self._joiner.add(scan))
+        if readings:
+            self._remarks = remarks if self._joiner.holds(scan) else []
+        return readings
+
+    def flush(self) -> list[Reading]:
+        """The slices that still wait for the rest of their turn."""
+        readings, self._remarks = self._watch_sweeps(self._joiner.flush()), []
+        return readings
 
     def decode(self, cloud: Any) -> Scan:
-        """Raises `InputError` for a malformed cloud, which is counted."""
-        self._cloud = cloud
+        """One scan of each cloud. Raises `InputError` for a malformed one, which is counted."""
         try:
-            scan = self._decoder.decode(cloud)
+            scan, remarks = self._decode(cloud)
         except InputError as error:
             self.add_unreadable(error)
             raise
-        remarks = self._decoder.remarks
-        for note in remarks:
-            if not note.warning:
-                self._point_times = note.text.removeprefix("point times: ")
-        self.add(scan, [Finding(note.kind, note.text) for note in remarks if note.warning])
+        self.add(scan, remarks)
         return scan
 
     def take_notes(self) -> list[Note]:
         return self._decoder.take_notes()
 
-    def add_unreadable(self, error: InputError) -> None:
-        self._record([Finding("unreadable", str(error), error=True)], Counter())
+    def add_unreadable(self, error: InputError) -> Reading:
+        self.clouds += 1
+        return self._record(Reading(None, [Finding("unreadable", str(error), error=True)]))
 
-    def add(self, scan: Scan, known: list[Finding] | None = None) -> None:
+    def add(self, scan: Scan, known: list[Finding] | None = None) -> Reading:
         """Watch a scan that was decoded elsewhere."""
-        count = len(scan.points)
-        rows = sample_rows(count)[: None if count else 0]
-        sample = scan.points[rows]
-        times = scan.times[rows] if isinstance(scan.times, np.ndarray) and count else scan.stamp
-        sweep, frame = float(np.ptp(times)), scan.frame_id.strip("/ ")
-        # Where the driver sets no stamp, the points' own times still serve.
-        events = self._rhythm.add(scan.stamp or float(np.min(times)))
-
-        found = [*(known or []), *(CLOCK_FINDINGS[event] for event in events)]
-        found += judge_points(count, sample, self._config)
-        found += judge_frame(frame, self.frame)
-        if self._rhythm.settled and (period := self._rhythm.period):
-            found += judge_pace(sweep, period)
-        self._record(found, events)
-
-        self.scans += 1
-        self.frame = frame
-        self._points += count
-        self._sweep += sweep
-        self._reach += float(np.linalg.norm(sample, axis=1).mean()) if count else 0.0
+        self.clouds += 1
+        return self._watch(scan, known or [])
 
     def findings(self, recent: bool = False) -> list[Finding]:
         """Errors first. With `recent`, only what the last `RECENT_CLOUDS` clouds showed."""
-        counts = sum(self._recent, Counter()) if recent else self._counts
-        clouds = len(self._recent) if recent else self.clouds
-        findings = []
-        for kind, count in counts.items():
-            total = clouds + count if kind == "missed" else clouds
-            if count > _TOLERATED_SHARE.get(kind, 0.0) * total:
-                found = self._latest[kind]
-                share = f"{count} of {total} clouds: " if count < total else ""
-                error = found.error and 2 * count >= total
-                findings.append(replace(found, text=share + found.text, error=error))
-        return sorted(findings, key=lambda finding: not finding.error)
+        return (Tally(self._recent) if recent else self._tally).findings()
 
     def facts(self) -> dict[str, str]:
         """The stream so far, and the layout of its latest cloud."""
@@ -114,16 +113,64 @@ class StreamWatch:
             facts["point times"] = f"{source}sweeps of {self._sweep / self.scans * 1e3:.0f} ms"
         elif self.scans:
             facts["point times"] = "none, so scans are rigid"
+        if self._slices:
+            facts["slices"] = f"up to {self._slices} clouds are joined into each sweep"
         if self.frame is not None:
             facts["frame"] = printable(self.frame) or "(empty)"
         return facts
 
-    def _record(self, found: list[Finding], weights: Counter[str]) -> None:
-        counts = Counter({finding.kind: weights[finding.kind] or 1 for finding in found})
-        self._latest.update((finding.kind, finding) for finding in found)
-        self._counts.update(counts)
-        self._recent.append(counts)
-        self.clouds += 1
+    def _decode(self, cloud: Any) -> tuple[Scan, list[Finding]]:
+        self._cloud = cloud
+        scan = self._decoder.decode(cloud)
+        remarks = self._decoder.remarks
+        for note in remarks:
+            if not note.warning:
+                self._point_times = note.text.removeprefix("point times: ")
+                self._note(note.text)
+        return scan, [Finding(note.kind, note.text) for note in remarks if note.warning]
+
+    def _note(self, text: str) -> None:
+        if text not in self.notes and len(self.notes) < _MAX_NOTES:
+            self.notes.append(text)
+
+    def _watch_sweeps(self, sweeps: list[Sweep]) -> list[Reading]:
+        readings = []
+        for scan, clouds in sweeps:
+            if clouds > 1:
+                self._slices = max(self._slices, clouds)
+                self._note(_SLICES)
+            # The stamps of slices serve as their points' times.
+            timed = self._joiner.joining or clouds > 1
+            known = [found for found in self._remarks if not (timed and found.kind == "no_times")]
+            readings.append(self._watch(scan, known))
+        return readings
+
+    def _watch(self, scan: Scan, known: list[Finding]) -> Reading:
+        count = len(scan.points)
+        rows = sample_rows(count)[: None if count else 0]
+        sample = scan.points[rows]
+        times = scan.times[rows] if isinstance(scan.times, np.ndarray) and count else scan.stamp
+        sweep, frame = float(np.ptp(times)), scan.frame_id.strip("/ ")
+        # Where the driver sets no stamp, the points' own times still serve.
+        events = self._rhythm.add(scan.stamp or float(np.min(times)))
+
+        found = [*known, *(CLOCK_FINDINGS[event] for event in events)]
+        found += judge_points(count, sample, self._config, scan.points)
+        found += judge_frame(frame, self.frame, self._fixed_frames)
+        if self._rhythm.settled and (period := self._rhythm.period):
+            found += judge_pace(sweep, period)
+
+        self.scans += 1
+        self.frame = frame
+        self._points += count
+        self._sweep += sweep
+        self._reach += float(np.linalg.norm(sample, axis=1).mean()) if count else 0.0
+        return self._record(Reading(scan, found, events["missed"], sample))
+
+    def _record(self, reading: Reading) -> Reading:
+        self._tally.add(reading)
+        self._recent.append(Reading(None, reading.findings, reading.missed))
+        return reading
 
     def _clock_facts(self) -> dict[str, str]:
         rhythm, counts = self._rhythm, self._rhythm.counts

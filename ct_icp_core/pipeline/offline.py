@@ -1,4 +1,4 @@
-"""Odometry and loop closure over a recording, and the saving of what they find."""
+"""Both halves of the pipeline over a recording, and the saving of what they find."""
 
 import time
 from dataclasses import asdict, dataclass
@@ -14,12 +14,18 @@ from ct_icp_core.evaluation.files import evaluate_files
 from ct_icp_core.files.atomic import prepare_folder
 from ct_icp_core.files.trajectory_files import TrajectoryFile, by_line
 from ct_icp_core.geometry import yaw_pose
-from ct_icp_core.odometry import Odometry
+from ct_icp_core.odometry import OdometryResult
+from ct_icp_core.pipeline.ledger import Ledger
+from ct_icp_core.pipeline.mapping import MappingRun, sensor_in_map
+from ct_icp_core.pipeline.pipeline import Pipeline, Step
 from ct_icp_core.recordings import Recording
-from ct_icp_core.results.outputs import PoseLog, run_folder, save_run
-from ct_icp_core.results.statistics import RunStatistics
+from ct_icp_core.recordings.cloud_recording import CloudRecording
+from ct_icp_core.results.outputs import PoseLog, run_folder
 from ct_icp_core.scan import Scan
-from ct_icp_core.slam import open_map, start_mapper
+from ct_icp_core.sensors.messages import Message
+from ct_icp_core.sensors.mounts import Mount
+from ct_icp_core.slam import Mapper, open_map
+from ct_icp_core.trajectory import Trajectory
 
 
 @dataclass(frozen=True)
@@ -31,7 +37,9 @@ class MapChoice:
 
 
 class OfflineRun:
-    """Takes a recording's scans one by one. Where its clock goes back, a new run begins."""
+    """Takes a recording's messages one by one. Where its clock goes back, a new run begins."""
+
+    _unlogged: list[Trajectory]
 
     def __init__(
         self,
@@ -40,11 +48,12 @@ class OfflineRun:
         out: Path,
         truth: TrajectoryFile | None,
         choice: MapChoice | None = None,
+        base_frame: str = "",
     ) -> None:
         self.saved: list[tuple[Path, dict[str, Any]]] = []
         """The folder and the summary of each run that has been written."""
         self.started = False
-        """A scan has been registered in the current run."""
+        """The current run has usable poses, and has begun to write them."""
         self._recording = recording
         self._config = config
         self._choice = choice or MapChoice()
@@ -54,11 +63,11 @@ class OfflineRun:
         if truth is None and recording.truth is not None:
             truth = TrajectoryFile(recording.truth, timed=True)
         self._truth = truth
-        self._odometry = Odometry(config)
+        reading = recording.config if isinstance(recording, CloudRecording) else config
+        self.pipeline = Pipeline(reading, base_frame)
+        self._start = self._choice.start
+        self._any_usable = False
         self._begin_run()
-        if self._choice.start:
-            x, y, yaw = self._choice.start
-            self._slam.hint(yaw_pose(radians(yaw), np.array([x, y, 0.0])))
 
     @property
     def loops(self) -> int:
@@ -69,70 +78,112 @@ class OfflineRun:
         slam = self._slam
         return f"{self.loops} loop(s)" if slam.builds_map and slam.placed else slam.state.value
 
+    @property
+    def notes(self) -> list[str]:
+        """How the recording is being read. Grows while it is."""
+        if isinstance(self._recording, CloudRecording):
+            self._recording.take_notes(self.pipeline.watch.notes)
+        return self._recording.notes
+
+    def feed(self, message: Message) -> None:
+        for step in self.pipeline.feed(message):
+            self._take(step)
+
     def add(self, scan: Scan) -> None:
-        start = time.perf_counter()
-        result = self._odometry.register(scan.points, scan.times, scan.intensity)
-        seconds = time.perf_counter() - start
-        if result.restarted and self.started:
-            following = run_folder(self._out, len(self.saved) + 1)
-            self._warnings.append(f"the clock went back; the scans after that are in {following}")
-            self.finish()
-            self._begin_run()
-        self._statistics.record(result, seconds)
-        if result.registered:
-            self._pose_log.append(result)
-            self.started = True
-        self._slam.add(result)
+        """For a scan that was decoded elsewhere."""
+        self._take(self.pipeline.add_scan(scan))
 
     def stop_early(self, cause: str) -> None:
         """Save what there is, if anything."""
         self._complete = False
         self._warnings.append(f"stopped before the end of the recording: {cause}")
         if self.started:
-            self.finish()
+            self._save(self.pipeline.ledger)
 
     def finish(self) -> None:
-        """Search the last stretch for loops and save. Saves even if that search fails."""
-        if not self.started:
-            causes = [*self._statistics.summary()["warnings"], *reversed(self._recording.warnings)]
-            raise InputError(
-                f"no scan of {self._recording.description} could be registered: "
-                + (causes[0] if causes else "it holds none")
-            )
-        try:
-            self._slam.flush()
-        finally:
-            summary = save_run(
-                self._folder,
-                self._slam,
-                self._summary(),
-                self._recording.benchmark_poses,
-                history=self._statistics.history,
-                truth=self._truth,
-            )
-            self.saved.append((self._folder, summary))
+        """Save the last run. Raises `InputError` if the recording gave no usable one."""
+        for step in self.pipeline.flush():
+            self._take(step)
+        ledger = self.pipeline.ledger
+        if self.started:
+            self._save(ledger)
+        if (cause := ledger.refusal()) and not self._any_usable:
+            name, damage = self._recording.description, self._recording.warnings
+            if ledger.registered:
+                raise InputError(f"{name} gives no usable path: {cause}")
+            cause = damage[-1] if damage and not ledger.summary()["scans_read"] else cause
+            raise InputError(f"no scan of {name} could be registered: {cause}")
+
+    def _take(self, step: Step) -> None:
+        if step.ended:
+            if self.started:
+                following = run_folder(self._out, len(self.saved) + 1)
+                self._warnings.append(f"the scans after the clock went back are in {following}")
+                self._save(step.ended)
+            self._begin_run()
+        ledger, scan = self.pipeline.ledger, step.result
+        if scan and scan.registered:
+            self._give_start(scan, step.mount)
+            self._unlogged.append(Trajectory(np.array([scan.end_time]), scan.end[None]))
+            # An input that is refused must leave an earlier run's files as they are.
+            self.started = self.started or not ledger.refusal()
+        if self.started and self._unlogged:
+            self._pose_log.extend(self._unlogged)
+            self._unlogged = []
+        self._mapping.take(scan, step.mount, ledger.statistics.take_samples())
+
+    def _give_start(self, scan: OdometryResult, mount: Mount | None) -> None:
+        """With a base frame, it is the base's pose as on /initialpose, so it waits for TF."""
+        if not self._start:
+            return
+        x, y, yaw = self._start
+        pose = yaw_pose(radians(yaw), np.array([x, y, 0.0]))
+        if self.pipeline.ledger.mounting.base_frame and self._map:
+            if not mount:
+                return
+            pose = sensor_in_map(pose, mount, self._map)
+        self._start = None
+        if not self._mapping.scans:
+            self._slam.hint(pose)
+        elif not self._slam.placed:
+            self._slam.hint(pose @ scan.end)
+
+    @property
+    def _slam(self) -> Mapper:
+        return self._mapping.slam
 
     def _begin_run(self) -> None:
         self.started = False
         self._folder = run_folder(self._out, len(self.saved))
-        self._slam = start_mapper(self._config, self._map, self._choice.mode)
-        self._statistics = RunStatistics()
+        self._mapping = MappingRun(self._config, self._map, self._choice.mode)
         self._pose_log = PoseLog(self._folder)
+        self._unlogged = []
         self._warnings: list[str] = []
         self._complete = True
         self._earlier_bad_clouds = self._recording.bad_clouds
         self._started = time.perf_counter()
 
-    def _summary(self) -> dict[str, Any]:
+    def _save(self, ledger: Ledger) -> None:
+        """Search the last stretch for loops and save. Saves even if that search fails."""
+        self._any_usable |= not ledger.refusal()
+        try:
+            self._slam.flush()
+        finally:
+            summary = self._mapping.write(
+                self._folder, self._summary(ledger), self._recording.benchmark_poses, self._truth
+            )
+            self.saved.append((self._folder, summary))
+
+    def _summary(self, ledger: Ledger) -> dict[str, Any]:
         scores = self._scores()
-        summary = self._statistics.summary()
+        summary = ledger.summary()
         bad_clouds = self._recording.bad_clouds - self._earlier_bad_clouds
         return {
             **summary,
             "scans_read": summary["scans_read"] + bad_clouds,
-            "bad_clouds": bad_clouds,
+            "bad_clouds": summary["bad_clouds"] + bad_clouds,
             "warnings": self._recording.warnings + summary["warnings"] + self._warnings,
-            "notes": self._recording.notes,
+            "notes": self.notes,
             "complete": self._complete,
             "elapsed_s": round(time.perf_counter() - self._started, 3),
             **scores,

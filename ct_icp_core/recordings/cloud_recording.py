@@ -1,7 +1,7 @@
 """Every format becomes PointCloud2, so that all share one decoder and can be published."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,12 @@ from ct_icp_core.errors import InputError
 from ct_icp_core.recordings.recording import CLOUD_TYPE, RawMessage, Recording
 from ct_icp_core.scan import Scan
 from ct_icp_core.sensors.cloud import CloudDecoder
-from ct_icp_core.sensors.messages import serialize_cloud, stamp_ns
+from ct_icp_core.sensors.messages import Message, serialize_cloud, stamp_ns
 
 CloudReader = Callable[[], Any]
 """Reads one PointCloud2, or raises `InputError`."""
+Wanted = Callable[[str, str], bool]
+"""From a topic's name and type, whether to read it."""
 
 
 def choose_source(path: Path, names: Collection[str], wanted: str | None) -> str:
@@ -40,13 +42,29 @@ class CloudRecording(Recording):
     def clouds(self) -> Iterator[Any]:
         """Each cloud that can be read, as a PointCloud2 of `rosbags`."""
         self._skipped.clear()
-        for read in self._readers():
+        for message in self.stream():
             try:
-                cloud = read()
+                cloud = message.opened()
             except InputError as error:
                 self._skip(error)
             else:
                 yield cloud
+
+    def stream(self, wanted: Wanted = lambda *_: False) -> Iterator[Message]:
+        """For the pipeline: each cloud, readable or not, among the other `wanted` topics."""
+        for read in self._readers():
+            try:
+                content = read()
+            except InputError as error:
+                content = error
+            yield Message(self.topic, CLOUD_TYPE, content)
+
+    def take_notes(self, notes: Iterable[str]) -> None:
+        """Add what a decoder found out, but for point times that the format itself gives."""
+        for note in notes:
+            known = self._times_are_known and note.startswith("point times")
+            if not known and note not in self.notes:
+                self.notes.append(note)
 
     def __iter__(self) -> Iterator[Scan]:
         decoder = CloudDecoder(self.config)
@@ -59,8 +77,8 @@ class CloudRecording(Recording):
             for note in decoder.take_notes():
                 if note.warning:
                     self._warn(note.text)
-                elif not self._times_are_known and note.text not in self.notes:
-                    self.notes.append(note.text)
+                else:
+                    self.take_notes([note.text])
             yield scan
 
     def messages(self, topic: str | None) -> Iterator[RawMessage]:

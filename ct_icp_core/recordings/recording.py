@@ -7,14 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ct_icp_core.errors import InputError
+from ct_icp_core.errors import InputError, count_cause, skipped_clouds
 from ct_icp_core.scan import Scan
 from ct_icp_core.sensors.messages import CLOUD_TYPE as CLOUD_TYPE
 from ct_icp_core.sensors.messages import TF_TYPE as TF_TYPE
 from ct_icp_core.sensors.messages import RawMessage as RawMessage
 from ct_icp_core.trajectory import Trajectory
-
-_MAX_CAUSES = 5
 
 
 class TopicInfo(NamedTuple):
@@ -59,13 +57,11 @@ class Recording(ABC):
     @property
     def warnings(self) -> list[str]:
         """Everything that went wrong so far."""
-        skipped = [f"{count} cloud(s) skipped: {cause}" for cause, count in self._skipped.items()]
-        return self._warnings + skipped
+        return self._warnings + skipped_clouds(self._skipped)
 
     def _warn(self, text: str) -> None:
         if text not in self._warnings:
             self._warnings.append(text)
 
     def _skip(self, error: InputError) -> None:
-        known = str(error) in self._skipped or len(self._skipped) < _MAX_CAUSES
-        self._skipped[str(error) if known else "other causes"] += 1
+        count_cause(self._skipped, str(error))

@@ -27,6 +27,8 @@ from ct_icp_core.trajectory import Trajectory
 if TYPE_CHECKING:
     from ct_icp_core.slam import Loop, Mapper
 
+BASE_TRAJECTORY = "trajectory.base.tum"
+
 
 def run_folder(out: Path | str, index: int) -> Path:
     """Where run number `index` goes. A new run begins whenever the clock goes back for good."""
@@ -41,6 +43,7 @@ def save_run(
     benchmark_poses: Callable[[Trajectory], np.ndarray] | None = None,
     history: History | None = None,
     truth: TrajectoryFile | None = None,
+    base: Trajectory | None = None,
 ) -> dict[str, Any]:
     """Write each file atomically, the most precious first, and return the summary as written.
 
@@ -56,6 +59,11 @@ def save_run(
     write_tum(folder / "trajectory.tum", trajectory)
     poses = benchmark_poses(trajectory) if benchmark_poses and len(trajectory) else trajectory.poses
     write_kitti(folder / "trajectory.kitti.txt", poses)
+    if base is not None:
+        write_tum(folder / BASE_TRAJECTORY, base)
+    else:  # An earlier run's would pass for this one's.
+        with writing(folder / BASE_TRAJECTORY):
+            (folder / BASE_TRAJECTORY).unlink(missing_ok=True)
 
     saving = _Saving()
     with saving.step("map/", optional=False):
@@ -177,7 +185,10 @@ class PoseLog:
         self._started = False
 
     def append(self, scan: RegisteredScan) -> None:
-        line = format_tum(Trajectory(np.array([scan.end_time]), scan.end[None])).encode()
+        self.extend([Trajectory(np.array([scan.end_time]), scan.end[None])])
+
+    def extend(self, parts: Iterable[Trajectory]) -> None:
+        line = "".join(map(format_tum, parts)).encode()
         if self._started:
             with writing(self._path), self._path.open("ab") as file:
                 file.write(line)

@@ -24,8 +24,8 @@ class RunStatistics:
         self._total_ms = 0.0
         self._max_ms = 0.0
 
-    def record(self, result: OdometryResult, seconds: float) -> None:
-        """Count one call of `Odometry.register`, which took `seconds`."""
+    def record(self, result: OdometryResult, seconds: float, explained: bool = False) -> None:
+        """Count one call of `Odometry.register`. A failure that is `explained` gets no warning."""
         milliseconds = max(seconds * 1e3, 1e-3) if result.registered else 0.0
         if result.registered:
             self._time = float(result.end_time)
@@ -45,7 +45,7 @@ class RunStatistics:
         self.history.extend([sample])
         self._untaken.append(sample)
         self._counts.update({kind: getattr(sample, kind) for kind in _KINDS})
-        if result.status in (Status.SKIPPED, Status.POOR):
+        if result.status in (Status.SKIPPED, Status.POOR) and not explained:
             key = (result.status, result.reason)
             known = key in self._reasons or len(self._reasons) < _MAX_REASONS
             self._reasons[key if known else (result.status, "other causes")] += 1

@@ -32,6 +32,22 @@ class RawMessage(NamedTuple):
     """The message as ROS 2 serialises it."""
 
 
+class Message(NamedTuple):
+    """What the pipeline is fed, from a recording or a subscription."""
+
+    topic: str
+    msgtype: str
+    content: Any
+    """Serialised bytes, a message of rclpy or rosbags, or the `InputError` of reading it."""
+
+    def opened(self) -> Any:
+        """The message itself. Raises `InputError` if it is damaged."""
+        if isinstance(self.content, InputError):
+            raise self.content
+        serialised = isinstance(self.content, bytes | bytearray | memoryview)
+        return deserialize(self.content, self.msgtype) if serialised else self.content
+
+
 @cache
 def _typestore() -> "Typestore":
     from rosbags.typesys import Stores, get_typestore

@@ -12,10 +12,10 @@ from ct_icp_core.recordings.bags.bag import Bag
 from ct_icp_core.recordings.bags.livox import livox_cloud
 from ct_icp_core.recordings.bags.recording import BagRecording, transform_topics
 from ct_icp_core.recordings.bags.storage import Record, Topic
-from ct_icp_core.recordings.cloud_recording import CloudReader
+from ct_icp_core.recordings.cloud_recording import CloudReader, CloudRecording, Wanted
 from ct_icp_core.recordings.packets import ouster, velodyne
 from ct_icp_core.recordings.recording import CLOUD_TYPE, RawMessage
-from ct_icp_core.sensors.messages import damaged, serialize_cloud
+from ct_icp_core.sensors.messages import Message, damaged, serialize_cloud
 
 _STRING = "std_msgs/msg/String"
 _OUSTER_PACKET = "ouster_ros/msg/PacketMsg"
@@ -60,6 +60,12 @@ class DriverBag(BagRecording):
         transforms = transform_topics(self._bag)
         others = (m for m in self._bag.messages(transforms) if m.cdr) if transforms else ()
         return iter(heapq.merge(others, clouds, key=lambda message: message.time_ns))
+
+    def stream(self, wanted: Wanted = lambda *_: False) -> Iterator[Message]:
+        clouds = ((self._recorded_ns, cloud) for cloud in CloudRecording.stream(self))
+        raw = self._bag.messages(topics) if (topics := self._others(wanted)) else ()
+        others = ((m.time_ns, Message(m.topic, m.msgtype, m.cdr)) for m in raw)
+        return (message for _, message in heapq.merge(others, clouds, key=lambda pair: pair[0]))
 
     def _cloud_topic(self) -> str:
         """The name under which the driver would publish clouds."""

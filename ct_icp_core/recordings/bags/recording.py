@@ -8,9 +8,9 @@ from ct_icp_core.config import Config
 from ct_icp_core.recordings.bags.bag import Bag
 from ct_icp_core.recordings.bags.storage import Topic
 from ct_icp_core.recordings.bags.topics import cloud_topics, only_cloud_topic
-from ct_icp_core.recordings.cloud_recording import CloudReader, CloudRecording
+from ct_icp_core.recordings.cloud_recording import CloudReader, CloudRecording, Wanted
 from ct_icp_core.recordings.recording import TF_TYPE, RawMessage
-from ct_icp_core.sensors.messages import deserialize_cloud
+from ct_icp_core.sensors.messages import Message, deserialize_cloud
 
 
 class BagRecording(CloudRecording):
@@ -24,6 +24,13 @@ class BagRecording(CloudRecording):
 
     def _readers(self) -> Iterator[CloudReader]:
         return (partial(deserialize_cloud, m.cdr) for m in self._bag.messages([self._topic]))
+
+    def stream(self, wanted: Wanted = lambda *_: False) -> Iterator[Message]:
+        for raw in self._bag.messages([self._topic, *self._others(wanted)]):
+            yield Message(raw.topic, raw.msgtype, raw.cdr)
+
+    def _others(self, wanted: Wanted) -> list[Topic]:
+        return [t for t, count in self._bag.topics.items() if count and wanted(t.name, t.msgtype)]
 
     @property
     def warnings(self) -> list[str]:

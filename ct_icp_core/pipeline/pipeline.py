@@ -1,0 +1,125 @@
+"""Messages in, in time order; poses and warnings out."""
+
+import time
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from ct_icp_core.config import Config
+from ct_icp_core.errors import InputError
+from ct_icp_core.inspection.findings import Finding, Reading
+from ct_icp_core.inspection.watch import StreamWatch
+from ct_icp_core.odometry import Odometry, OdometryResult
+from ct_icp_core.pipeline.ledger import Ledger
+from ct_icp_core.pipeline.mounting import Mounting
+from ct_icp_core.scan import Scan
+from ct_icp_core.sensors.frames import FrameTree, frame_name
+from ct_icp_core.sensors.messages import CLOUD_TYPE, TF_TYPE, Message
+from ct_icp_core.sensors.mounts import Mount
+
+UNNAMED_SENSOR = "lidar"
+_STATIC = "/tf_static"
+
+
+@dataclass(frozen=True)
+class Step:
+    """What became of one sweep."""
+
+    result: OdometryResult | None
+    """None if it never reached the odometry."""
+    skipped_for: str = ""
+    """Why it has no pose, or else nothing."""
+    sensor_frame: str = ""
+    mount: Mount | None = None
+    """None without a pose, and until TF joins the base to the sensor."""
+    ended: Ledger | None = None
+    """The run before, if the clock went back and this sweep is the first of a new one."""
+
+
+class Pipeline:
+    """Decodes, watches, registers, counts and warns. Use it from one thread.
+
+    `own_frames` are the fixed frames that the caller publishes poses in, so no cloud may be in
+    them. Transforms may come as messages, or be put into `tree` from any thread.
+    """
+
+    def __init__(
+        self,
+        config: Config | None = None,
+        base_frame: str = "",
+        own_frames: Collection[str] = (),
+        tree: FrameTree | None = None,
+    ) -> None:
+        self.config = config if config is not None else Config()
+        self.tree = tree or FrameTree()
+        self.watch = StreamWatch(self.config, own_frames)
+        self.odometry = Odometry(self.config)
+        self._base_frame, self._own_frames = frame_name(base_frame), own_frames
+        self.ledger = self._new_ledger()
+        """Of the current run."""
+
+    def wants(self, topic: str, msgtype: str) -> bool:
+        """Whether to feed it this topic, beside the clouds. A busy /tf is costly to follow."""
+        return msgtype == TF_TYPE and (
+            topic == _STATIC or (topic == "/tf" and self.ledger.mounting.needs_tf)
+        )
+
+    def feed(self, message: Message) -> Iterator[Step]:
+        """Yields a step for each sweep that `message` completes. No message makes it raise."""
+        if message.msgtype == CLOUD_TYPE:
+            yield from map(self._register, self.watch.read(message))
+        elif self.wants(message.topic, message.msgtype):
+            with suppress(InputError):
+                self.tree.add(message.opened(), static=message.topic == _STATIC)
+
+    def flush(self) -> Iterator[Step]:
+        """Registers the slices that still wait for the rest of their turn."""
+        yield from map(self._register, self.watch.flush())
+
+    def add_scan(self, scan: Scan) -> Step:
+        """For a scan that was decoded elsewhere."""
+        return self._register(self.watch.add(scan))
+
+    def reset(self) -> None:
+        """The next scan is the origin of a new run."""
+        self.odometry.reset()
+        self.ledger = self._new_ledger()
+
+    def _register(self, reading: Reading) -> Step:
+        scan = reading.scan
+        if (fault := self._fatal_fault(reading)) or scan is None:
+            self.ledger.refuse(reading)
+            return Step(None, fault)
+        started = time.perf_counter()
+        try:
+            result = self.odometry.register(scan.points, scan.times, scan.intensity)
+        except InputError as error:
+            unreadable = Finding("unreadable", str(error), error=True)
+            return self._register(replace(reading, scan=None, findings=[unreadable]))
+        seconds = time.perf_counter() - started
+
+        ended = self._rewind() if result.restarted else None
+        frame, mounting = frame_name(scan.frame_id) or UNNAMED_SENSOR, self.ledger.mounting
+        if result.registered:
+            mounting.follow(frame, result.end_time)
+        self.ledger.record(reading, result, seconds)
+        if not result.registered:
+            return Step(result, result.reason, frame, None, ended)
+        return Step(result, "", frame, mounting.mount, ended)
+
+    def _fatal_fault(self, reading: Reading) -> str:
+        fatal = {"unreadable"}
+        if not self.ledger.registered:  # Later on, a flat scan is just a poor view.
+            fatal.add("flat")
+        if reading.scan and frame_name(reading.scan.frame_id) in self._own_frames:
+            fatal.add("fixed_frame")
+        return next((f.text for f in reading.findings if f.error and f.kind in fatal), "")
+
+    def _rewind(self) -> Ledger:
+        self.tree.forget_history()
+        ended, self.ledger = self.ledger, self._new_ledger()
+        ended.end_by_rewind()
+        return ended
+
+    def _new_ledger(self) -> Ledger:
+        return Ledger(self.config, Mounting(self.tree, self._base_frame), self.watch.notes)
