@@ -181,6 +181,8 @@ def _process(job: "OfflineRun", recording: "CloudRecording", stop: Event) -> Non
 
 
 def _report(folder: Path, summary: dict[str, Any]) -> None:
+    from ct_icp_core.evaluation import Score
+
     for warning in summary["warnings"]:
         typer.echo(f"warning: {warning}", err=True)
     typer.echo(
@@ -201,7 +203,7 @@ def _report(folder: Path, summary: dict[str, Any]) -> None:
         labels = {"odometry_score": "Before closure", "score": "After closure"}
     for key, label in labels.items():
         if score := summary.get(key):
-            why = "undefined under 100 m" if score["length"] <= 100 else "needs true rotations"
-            rte = why if score["rte"] is None else f"{score['rte']:.3f} %"
-            typer.echo(f"{label}: RTE {rte}, ATE {score['ate']:.3f} m")
+            score = Score(**score)
+            rte = score.why_no_rte if score.rte is None else f"{score.rte:.3f} %"
+            typer.echo(f"{label}: RTE {rte}, ATE {score.ate:.3f} m")
     typer.echo(f"Saved in {folder}\nReport: {folder / 'report.html'}")

@@ -11,6 +11,7 @@ from ct_icp_core.trajectory import Trajectory
 
 SEGMENT_LENGTHS = np.arange(100.0, 801.0, 100.0)
 SEGMENT_STRIDE = 10
+NO_RTE = "no RTE, as "
 _SAME_TIME = 1e-3
 
 
@@ -28,6 +29,14 @@ class Score:
     """How many poses of the estimate the truth covers."""
     length: float
     """Metres of true path along those poses."""
+    note: str = ""
+    """Why there is no RTE although the path is long enough, or why to doubt the figures."""
+
+    @property
+    def why_no_rte(self) -> str:
+        if self.note.startswith(NO_RTE):
+            return f"not given ({self.note.removeprefix(NO_RTE)})"
+        return "undefined under 100 m"
 
 
 def evaluate(estimate: Trajectory, truth: Trajectory) -> Score:
@@ -68,9 +77,13 @@ def aligned_errors(positions: np.ndarray, true_positions: np.ndarray) -> np.ndar
 def fitted(points: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """`points` after their best rigid fit to `targets` (Kabsch), without scale."""
     source, centre = points - points.mean(axis=0), targets.mean(axis=0)
-    u, _, vt = np.linalg.svd((targets - centre).T @ source)
-    rotation = u @ np.diag([1.0, 1.0, np.sign(np.linalg.det(u @ vt))]) @ vt
-    return source @ rotation.T + centre
+    return source @ best_rotation((targets - centre).T @ source).T + centre
+
+
+def best_rotation(products: np.ndarray) -> np.ndarray:
+    """The rotation that takes vectors nearest to their targets, from `targets.T @ vectors`."""
+    u, _, vt = np.linalg.svd(products)
+    return u @ np.diag([1.0, 1.0, np.sign(np.linalg.det(u @ vt))]) @ vt
 
 
 def _span(trajectory: Trajectory) -> str:

@@ -1,5 +1,6 @@
 """Tables of numbers in text files, however they were saved."""
 
+import csv
 import re
 import unicodedata
 from array import array
@@ -17,6 +18,8 @@ from ct_icp_core.limits import MAX_LINE_LENGTH, MAX_TABLE_BYTES, MAX_TABLE_LINES
 _COMMENT = re.compile(r"#(?!N/A|NAME\?|[A-Z/0]+!)|%|//")
 _NUMERIC = re.compile(r"[-+]?\.?\d")
 _PLAIN = re.compile(r"[-+.\deE ]+", re.ASCII)
+_UNIT = re.compile(r"\s*[\[({]([^\])}]*)[\])}]")
+_SEPARATORS = ";\t|,"
 _TYPOGRAPHY = str.maketrans("\u2212\u2013", "--", "\u200b\u2060\ufeff")
 _ALIASES = {
     **dict.fromkeys(("t", "ts", "stamp", "timestamp", "utime"), "time"),
@@ -53,22 +56,31 @@ def read_table(
     lines: list[int] = []
     header: list[str] = []
     picked: list[int] = []
-    width = 0
+    width, separator = 0, ""
     for number, line in _lines(path):
         cells, _ = _split(line)
-        if not width and not _is_data(cells):
-            names = names_in(line)
-            if len(names) in formats or pick(names):
-                header, picked = names, pick(names)
+        if picked and separator and cells and len(cells) != len(header):
+            placed = _placed_cells(_COMMENT.split(line)[0], separator)
+            if len(placed) >= len(header) and not any(placed[len(header) :]):
+                cells = placed[: len(header)]
+        chosen = [cells[index] for index in picked] if len(cells) == len(header) else []
+        if not width and not (_is_data(cells) or _is_data(chosen)):
+            for names, between in _spellings(line):
+                if pick(names) or (len(names) in formats and not picked):
+                    header, picked, separator = names, pick(names), between
+                    if picked:
+                        break
         elif cells:
             if not width and len(cells) != len(header):
+                if picked and len(cells) >= len(picked) and len(cells) in formats:
+                    _check_plain_order(path, header, picked, len(cells))
                 header, picked = [], []
             if picked and len(cells) == len(header):
                 cells = [cells[index] for index in picked]
             elif picked:
                 raise _wrong_width(path, number, len(cells), len(header))
             values.extend(_numbers(cells, path, number))
-            if len(cells) not in ([width] if width else formats):
+            if not picked and len(cells) not in ([width] if width else formats):
                 raise _wrong_width(path, number, len(cells), width or expected)
             width = len(cells)
             lines.append(number)
@@ -79,13 +91,53 @@ def read_table(
 
 
 def names_in(line: str) -> list[str]:
-    """The words of a header, which may be written as a comment."""
-    cells, comment = _split(line)
-    return [name.lower() for name in cells or _cells(comment)]
+    """The words of a header, which may be written as a comment. Each keeps its unit: `x[m]`."""
+    return _cells(_header_text(line))
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    name, _, unit = name.partition("[")
+    return name, unit.partition("]")[0]
+
+
+def _header_text(line: str) -> str:
+    line = unicodedata.normalize("NFKC", line).translate(_TYPOGRAPHY).lower()
+    content, *comment = _COMMENT.split(line, maxsplit=1)
+    text = content if _cells(content) else "".join(comment)
+    text = re.sub(r"^[\s#%]*(columns|fields|format)\s*:", "", text).lstrip("#% ")
+    return _UNIT.sub(lambda unit: "[" + re.sub(r"[\s,;|]", "", unit[1]) + "]", text)
+
+
+def _spellings(line: str) -> Iterator[tuple[list[str], str]]:
+    """A header's names and their separator: with spaces and gaps kept, and then word by word."""
+    text = _header_text(line)
+    if separator := next((mark for mark in _SEPARATORS if text.count(mark) > 1), ""):
+        names = _placed_cells(text, separator)
+        while names and not names[-1]:
+            names.pop()
+        yield names, separator
+    yield _cells(text), ""
+
+
+def _placed_cells(line: str, separator: str) -> list[str]:
+    """Empty ones included."""
+    line = unicodedata.normalize("NFKC", line).translate(_TYPOGRAPHY)
+    cells = [cell.strip(" \t\"'") for cell in next(csv.reader([line], delimiter=separator))]
+    return [re.sub(r"(?<=\d),(?=\d)", ".", cell) for cell in cells]
+
+
+def _check_plain_order(path: Path, header: list[str], picked: list[int], width: int) -> None:
+    """A header that does not fit its rows is passed over, unless that would mix up columns."""
+    if picked != sorted(picked):
+        raise InputError(
+            f"{path} has {len(header)} names in its header but {width} numbers in a row; "
+            "give each column one name"
+        )
 
 
 def named_columns(wanted: Sequence[str], header: list[str]) -> list[int]:
     """Where the `wanted` columns are, if the header names each once: as `q.x`, or as `pose.qx`."""
+    header = [split_unit(name)[0] for name in header]
     for spelling in (header, [name.rpartition(".")[2] for name in header]):
         names = [name.replace("_", "").replace(".", "") for name in spelling]
         names = [_ALIASES.get(name, name) for name in names]

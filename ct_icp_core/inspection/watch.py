@@ -200,7 +200,8 @@ def _describe_stamp(stamp: float) -> str:
 
 def _layout_facts(cloud: Any) -> dict[str, str]:
     fields = [
-        f"{printable(field.name)} {FIELD_TYPES.get(field.datatype, 'unknown')}@{field.offset}"
+        f"{printable(field.name)} {FIELD_TYPES.get(field.datatype, 'unknown')}"
+        f"{f'x{field.count}' * (field.count > 1)}@{field.offset}"
         for field in cloud.fields[:32]
     ]
     brightness = intensity_field(cloud.fields)

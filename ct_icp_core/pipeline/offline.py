@@ -12,7 +12,7 @@ from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
 from ct_icp_core.evaluation.files import evaluate_files
 from ct_icp_core.files.atomic import prepare_folder
-from ct_icp_core.files.trajectory_files import TrajectoryFile, by_line
+from ct_icp_core.files.trajectory_files import PositionsFile, TrajectoryFile, by_line
 from ct_icp_core.geometry import yaw_pose
 from ct_icp_core.odometry import OdometryResult
 from ct_icp_core.pipeline.ledger import Ledger
@@ -59,9 +59,9 @@ class OfflineRun:
         self._choice = choice or MapChoice()
         self._map = open_map(self._choice.folder, self._choice.mode, out)
         self._out = prepare_folder(out)
-        self._truth_has_rotations = truth is not None or recording.truth_has_rotations
         if truth is None and recording.truth is not None:
-            truth = TrajectoryFile(recording.truth, timed=True)
+            kind = TrajectoryFile if recording.truth_has_rotations else PositionsFile
+            truth = kind(recording.truth, timed=True)
         self._truth = truth
         reading = recording.config if isinstance(recording, CloudRecording) else config
         self.pipeline = Pipeline(reading, base_frame)
@@ -201,8 +201,9 @@ class OfflineRun:
                 if not self._truth.timed:
                     path = by_line(self._recording.benchmark_poses(path))
                 scores[key] = asdict(evaluate_files(TrajectoryFile(path, True), self._truth))
-                if not self._truth_has_rotations:
-                    scores[key] |= {"rte": None, "rre": None}
+            # A data set that is known to have no attitudes is no cause for a warning.
+            if (note := scores["score"]["note"]) and self._recording.truth_has_rotations:
+                self._warnings.append(f"against the truth: {note}")
         except InputError as error:
             self._warnings.append(f"not scored: {error}")
         return scores

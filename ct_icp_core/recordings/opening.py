@@ -28,7 +28,7 @@ from ct_icp_core.recordings.recording import RawMessage, TopicInfo
 _SEARCH_DEPTH = 3
 _SUPPORTED = (
     "give a ROS 1 or ROS 2 bag (.bag, .db3, .mcap, or its folder), a .pcap capture, a folder of "
-    ".pcd, .ply or .bin clouds, or a sequence of a data set such as KITTI"
+    ".pcd, .ply, .bin or .npy clouds, or a sequence of a data set such as KITTI"
 )
 
 Opener = Callable[[Path, Config, str | None], CloudRecording]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ct_icp_core.limits import MAX_COORDINATE, MAX_SWEEP, MAX_TIME, check_cloud_
 from ct_icp_core.native import _cloud
 from ct_icp_core.scan import Scan
 from ct_icp_core.sensors.point_times import SECONDS_PER, TimeField, times_from_azimuth
+from ct_icp_core.sensors.wide_times import join_words, time_layout
 
 TIME_FIELDS = (
     *("t", "time", "timestamp", "time_stamp", "timestamps", "offset_time", "time_offset"),
@@ -58,7 +60,7 @@ class CloudDecoder:
         self.remarks: list[Note] = []
         """What holds for the latest cloud, whether or not it was said before."""
         self._config = config
-        self._time_field: tuple[tuple[str, int], TimeField] | None = None
+        self._time_field: tuple[tuple[str, int, bool], TimeField] | None = None
         self._said: set[Note] = set()
         self._notes: list[Note] = []
 
@@ -87,7 +89,7 @@ class CloudDecoder:
 
     def _read(self, msg: Any, stamp: float) -> _Columns:
         fields = {field.name.strip().lower(): field for field in reversed(msg.fields)}
-        time_field = self._find_time_field(fields)
+        time_field = self._find_time_field(fields, msg.point_step)
         columns, too_far = _unpack(msg, fields, time_field)
         if too_far > len(columns.points):
             raise InputError(
@@ -111,13 +113,13 @@ class CloudDecoder:
             return columns._replace(times=times_from_azimuth(columns.points, stamp, self._config))
         return columns
 
-    def _find_time_field(self, fields: dict[str, Any]) -> Any:
+    def _find_time_field(self, fields: dict[str, Any], point_step: int) -> Any:
         if self._config.point_times != "auto":
             return None
         wanted = self._config.time_field
         for name in [wanted.lower()] if wanted else TIME_FIELDS:
-            if name in fields:
-                return fields[name]
+            if layout := time_layout(name, fields, point_step):
+                return layout
         if wanted:
             raise InputError(
                 f"the cloud has no field '{wanted}'; set time_field to one of {_names(fields)}"
@@ -130,11 +132,15 @@ class CloudDecoder:
     def _read_times(
         self, field: Any, columns: _Columns, values: np.ndarray, stamp: float
     ) -> _Columns:
-        key, dtype = (field.name, field.datatype), FIELD_TYPES[field.datatype]
+        halves = field.second_word is not None
+        key, dtype = (field.name, field.datatype, halves), FIELD_TYPES[field.datatype]
         if self._time_field is None or self._time_field[0] != key:
-            self._time_field = key, TimeField(self._config, dtype)
+            self._time_field = (
+                key,
+                TimeField(self._config, np.dtype("u8") if halves else dtype, halves),
+            )
         reading = self._time_field[1].read(values, stamp)
-        name = f"field '{printable(field.name)}' ({dtype})"
+        name = f"field '{printable(field.name)}' ({'2 x ' * halves}{dtype})"
         if reading is None:
             if len(values) > _FEW_POINTS:
                 self._warn("no_times", f"the time {name} is constant: {_RIGID}")
@@ -204,20 +210,26 @@ def _unpack(msg: Any, fields: dict[str, Any], time_field: Any) -> tuple[_Columns
     if len(msg.data) != msg.height * row_step:
         row_step = max(row_step, msg.row_step)
     brightness = intensity_field(msg.fields)
+    decode = partial(
+        _cloud.decode,
+        msg.data,
+        msg.height,
+        msg.width,
+        msg.point_step,
+        row_step,
+        bool(msg.is_bigendian),
+        [(fields[axis].offset, fields[axis].datatype) for axis in "xyz"],
+    )
     try:
         _check_offsets(msg)
-        points, times, intensity, too_far = _cloud.decode(
-            msg.data,
-            msg.height,
-            msg.width,
-            msg.point_step,
-            row_step,
-            bool(msg.is_bigendian),
-            [(fields[axis].offset, fields[axis].datatype) for axis in "xyz"],
+        points, times, intensity, too_far = decode(
             None if time_field is None else (time_field.offset, time_field.datatype),
             None if brightness is None else (brightness.offset, brightness.datatype),
             MAX_COORDINATE,
         )
+        if time_field is not None and time_field.second_word is not None:
+            second = decode((time_field.second_word, time_field.datatype), None, MAX_COORDINATE)
+            times = join_words(times, second[1], header_stamp(msg))
     except ValueError as error:
         raise InputError(f"malformed cloud: {error}; check the node that published it") from None
     return _Columns(

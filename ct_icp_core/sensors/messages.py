@@ -90,7 +90,9 @@ def make_cloud(columns: Mapping[str, np.ndarray], stamp: float, frame_id: str) -
     if not abs(stamp) < 2**31 - 1:
         raise InputError("its stamp is no time that ROS can hold; stamps must be in seconds")
     kinds = {n: "f4" if n in ("x", "y", "z") else c.dtype.str[1:] for n, c in columns.items()}
-    records = np.empty(count, [(name, "<" + kind) for name, kind in kinds.items()])
+    records = np.empty(
+        count, [(name, "<" + kind, columns[name].shape[1:]) for name, kind in kinds.items()]
+    )
     with np.errstate(all="ignore"):
         for name, column in columns.items():
             records[name] = column
@@ -103,8 +105,10 @@ def make_cloud(columns: Mapping[str, np.ndarray], stamp: float, frame_id: str) -
         height=1,
         width=count,
         fields=[
-            types["sensor_msgs/msg/PointField"](name, offset, _DATATYPES[kinds[name]], 1)
-            for name, (_, offset, *_) in (records.dtype.fields or {}).items()
+            types["sensor_msgs/msg/PointField"](
+                name, offset, _DATATYPES[kinds[name]], (*kind.shape, 1)[0]
+            )
+            for name, (kind, offset, *_) in (records.dtype.fields or {}).items()
         ],
         is_bigendian=False,
         point_step=records.itemsize,

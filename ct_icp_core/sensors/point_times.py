@@ -32,7 +32,9 @@ class TimeReading:
 class TimeField:
     """Infers the unit and reference of one time field from the clouds that carry it."""
 
-    def __init__(self, settings: CloudSettings, dtype: np.dtype) -> None:
+    def __init__(self, settings: CloudSettings, dtype: np.dtype, wide: bool = False) -> None:
+        """A `wide` field was given two words because it holds a clock's own reading."""
+        self._wide = wide
         self._settings = settings
         self._dtype = dtype
         self._unit_votes: Counter[str] = Counter()
@@ -94,6 +96,8 @@ class TimeField:
         # Once the points' clock is known to be another one, drift must not flip the choice.
         if min(from_zero, from_stamp) > (1e-3 if self._reference == "start" else 0.5):
             return "start" if stamp else "absolute"
+        if self._wide and from_stamp < 0.1:  # A simulation's first scan begins at zero too.
+            return "absolute"
         return "relative" if from_zero <= from_stamp else "absolute"
 
 

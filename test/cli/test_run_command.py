@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 from cloud_factory import cloud, sweep, timed_cloud, write_bag
+from commands import ct_icp, summary_in
 
 from ct_icp_core import Odometry
 from ct_icp_core.cli import main
@@ -43,21 +44,7 @@ def bag(clouds, tmp_path_factory):
     return write_bag(tmp_path_factory.mktemp("drive") / "bag", clouds)
 
 
-@pytest.fixture
-def ct_icp(capsys):
-    def call(*arguments):
-        with pytest.raises(SystemExit) as exit_:
-            main(list(map(str, arguments)))
-        return exit_.value.code, *capsys.readouterr()
-
-    return call
-
-
-def summary_in(folder):
-    return json.loads((folder / "summary.json").read_text())
-
-
-def test_run_scores_as_eval_does(ct_icp, bag, simulation, tmp_path):
+def test_run_scores_as_eval_does(bag, simulation, tmp_path):
     truth, out = tmp_path / "truth.tum", tmp_path / "out"
     write_tum(truth, simulation.truth)
     status, text, log = ct_icp("run", bag, "--out", out, "--truth", truth)
@@ -83,7 +70,7 @@ def test_run_scores_as_eval_does(ct_icp, bag, simulation, tmp_path):
     assert status == 2 and "line by line" in log
 
 
-def test_options_reach_the_settings(ct_icp, clouds, tmp_path):
+def test_options_reach_the_settings(clouds, tmp_path):
     bag = write_bag(tmp_path / "bag", [*clouds[:2], ("/other", clouds[0][1])])
     (tmp_path / "a.yaml").write_text("topic: /points\nmax_range: 70\nsweep_period: 0.2")
     options = ["--config", tmp_path / "a.yaml", "--set", "max_range=60", "--threads", 2]
@@ -114,7 +101,7 @@ def test_options_reach_the_settings(ct_icp, clouds, tmp_path):
         ("walk", "ct-icp --help"),
     ],
 )
-def test_bad_input_is_one_line_and_spares_earlier_output(ct_icp, bag, tmp_path, arguments, cause):
+def test_bad_input_is_one_line_and_spares_earlier_output(bag, tmp_path, arguments, cause):
     write_bag(tmp_path / "covered", [("/points", cloud(sweep()[0] / 1000))])
     out = tmp_path / "out"
     out.mkdir()
@@ -128,7 +115,7 @@ def test_bad_input_is_one_line_and_spares_earlier_output(ct_icp, bag, tmp_path, 
     assert [file.read_text() for file in out.iterdir()] == ["earlier"]
 
 
-def test_bad_and_stale_clouds_are_counted_and_the_run_goes_on(ct_icp, clouds, tmp_path):
+def test_bad_and_stale_clouds_are_counted_and_the_run_goes_on(clouds, tmp_path):
     messages = [*clouds[:5], ("/points", b"junk"), clouds[4], *clouds[5:8]]
     status, _, log = ct_icp("run", write_bag(tmp_path / "bag", messages), "--out", tmp_path)
     summary = summary_in(tmp_path)
@@ -137,7 +124,7 @@ def test_bad_and_stale_clouds_are_counted_and_the_run_goes_on(ct_icp, clouds, tm
     assert log.count("warning: ") == len(summary["warnings"]) == 2
 
 
-def test_a_clock_that_goes_back_starts_a_second_run(ct_icp, clouds, tmp_path):
+def test_a_clock_that_goes_back_starts_a_second_run(clouds, tmp_path):
     assert ct_icp("run", write_bag(tmp_path / "bag", clouds * 2), "--out", tmp_path)[0] == 0
     first, second = summary_in(tmp_path), summary_in(tmp_path / "run_2")
     assert first["scans_registered"] == SCANS and second["scans_registered"] > SCANS - 5
@@ -180,7 +167,7 @@ def test_the_command_starts_without_the_heavy_libraries():
     assert {"open3d", "cv2", "g2opy", "rosbags", "mcap", "rclpy"}.isdisjoint(loaded)
 
 
-def test_the_real_kitti_drive(ct_icp, kitti_drive, tmp_path):
+def test_the_real_kitti_drive(kitti_drive, tmp_path):
     assert ct_icp("run", kitti_drive, "--out", tmp_path)[0] == 0
     trajectory, summary = read_trajectory(tmp_path / "trajectory.tum"), summary_in(tmp_path)
     assert len(trajectory) == 144
@@ -195,7 +182,7 @@ def test_the_real_kitti_drive(ct_icp, kitti_drive, tmp_path):
     np.testing.assert_allclose(camera.positions[1], [0, 0, 1.2], atol=0.1)
 
 
-def test_the_real_kitti_360_excerpt(ct_icp, kitti_root, tmp_path):
+def test_the_real_kitti_360_excerpt(kitti_root, tmp_path):
     assert ct_icp("run", kitti_root / "kitti360", "--out", tmp_path, "--no-loops")[0] == 0
     trajectory = read_trajectory(tmp_path / "trajectory.tum")
     assert (len(trajectory), summary_in(tmp_path)["scans_poor"]) == (50, 0)

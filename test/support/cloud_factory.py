@@ -3,6 +3,7 @@
 import numpy as np
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from scipy.spatial.transform import Rotation
 
 CLOUD = "sensor_msgs/msg/PointCloud2"
 TF = "tf2_msgs/msg/TFMessage"
@@ -101,3 +102,20 @@ def write_bag(path, messages, storage="sqlite3", compression=None, first_time=EP
             time_ns = int(first_time * 1e9) + index * 10**7
             writer.write(connections[topic], time_ns, message if raw else serialize(message, kind))
     return path
+
+
+def tf_message(parent, child, pose, stamp=EPOCH):
+    message = transform(stamp)
+    (link,) = message.transforms
+    link.header.frame_id, link.child_frame_id = parent, child
+    shift, turn = link.transform.translation, link.transform.rotation
+    shift.x, shift.y, shift.z = pose[:3, 3]
+    turn.x, turn.y, turn.z, turn.w = Rotation.from_matrix(pose[:3, :3]).as_quat()
+    return message
+
+
+def scan_cloud(scan, points=None, frame="lidar"):
+    """A scan as a cloud, perhaps with other points."""
+    message = timed_cloud(scan.points if points is None else points, scan.times)
+    message.header.frame_id = frame
+    return message

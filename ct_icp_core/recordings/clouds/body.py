@@ -16,6 +16,7 @@ from ct_icp_core.sensors.messages import Columns
 
 MAX_FILE_BYTES = 2**29
 _MAX_HEADER_BYTES = 2**16
+_TIME = re.compile(r"^t$|time|stamp")
 _WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 
 Field = tuple[str, np.dtype]
@@ -79,10 +80,19 @@ def text_columns(text: bytes, fields: Sequence[Field], count: int) -> Columns:
     table = text_table(text, sum(widths), count) if count else np.empty((0, sum(widths)))
     if len(table) < count:
         raise _cut_short(len(table), count)
-    values = [table[:, start] for start in np.cumsum([0, *widths[:-1]])]
-    with np.errstate(all="ignore"):
-        typed = zip(values, (kind.base for _, kind in fields), strict=True)
-        return named(fields, [v if kind.kind == "f" else v.astype(kind) for v, kind in typed])
+    return typed(table, fields)
+
+
+def typed(table: np.ndarray, fields: Sequence[Field]) -> Columns:
+    """The fields of a table of floats, which has a column for each of their values."""
+    values, start = [], 0
+    for _, kind in fields:
+        width = kind.itemsize // kind.base.itemsize
+        column = table[:, start : start + width] if kind.shape else table[:, start]
+        with np.errstate(all="ignore"):
+            values.append(column if kind.base.kind == "f" else column.astype(kind.base))
+        start += width
+    return named(fields, values)
 
 
 def text_table(text: bytes, width: int, rows: int = MAX_POINTS + 1) -> np.ndarray:
@@ -112,11 +122,12 @@ def _spellings(text: bytes) -> Iterator[bytes]:
 
 
 def named(fields: Sequence[Field], values: Sequence[np.ndarray]) -> Columns:
-    """Without padding, and with the first value of a field that has several."""
+    """Without padding. Of several values in a field the first is kept, but a time stays whole."""
     columns: Columns = {}
     for (name, _), column in zip(fields, values, strict=True):
         if name := name.removeprefix("scalar_").strip("_"):  # CloudCompare adds that prefix.
-            columns.setdefault(name, column if column.ndim == 1 else column[:, 0])
+            whole = column.ndim == 1 or (column.dtype.kind in "iu" and _TIME.search(name))
+            columns.setdefault(name, column if whole else column[:, 0])
     if missing := [axis for axis in "xyz" if axis not in columns]:
         listed = ", ".join(columns)[:200] or "(none)"
         raise InputError(f"it has no '{missing[0]}' among its fields {listed}")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ct_icp_core.files.stamp_files import LONGEST_STEP, epoch_unit, likely_unit
 
-SUFFIXES = (".pcd", ".ply", ".cdr", ".bin")
+SUFFIXES = (".pcd", ".ply", ".cdr", ".bin", ".npy")
 """By preference, where a scan is there in several formats."""
 _NUMBER = re.compile(r"[0-9]+")
 _EPOCH = re.compile(r"(?<![0-9])([0-9]{10})(?:([._-]?)([0-9]{1,9}))?(?![0-9])")

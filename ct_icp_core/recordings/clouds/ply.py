@@ -1,5 +1,6 @@
 """The vertices of .ply files: ascii, and binary in either byte order."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +8,12 @@ import numpy as np
 from ct_icp_core.errors import InputError
 from ct_icp_core.limits import check_cloud_size
 from ct_icp_core.recordings.clouds.body import (
-    Field,
     binary_columns,
     split_header,
     text_columns,
     whole_number,
 )
+from ct_icp_core.recordings.clouds.ply_lists import PADDING, Property, binary_lists, text_lists
 from ct_icp_core.sensors.messages import Columns
 
 _ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
@@ -31,7 +32,7 @@ class _Element(NamedTuple):
     properties: list[list[str]]
 
 
-def parse_ply(data: bytes) -> Columns:
+def parse_ply(data: bytes, warn: Callable[[str], None] = lambda _: None) -> Columns:
     parts = split_header(data, b"end_header")
     if not parts or ["ply"] not in parts[0]:
         raise InputError("it has no PLY header that ends with end_header")
@@ -46,15 +47,22 @@ def parse_ply(data: bytes) -> Columns:
         raise InputError("it has no vertex element")
     *earlier, vertices = elements[: names.index("vertex") + 1]
     check_cloud_size(vertices.rows, len(vertices.properties))
-    fields = _fields(vertices, _ORDERS[encoding])
-    if not fields:
+    properties = [_property(words, _ORDERS[encoding]) for words in vertices.properties]
+    if not properties:
         raise InputError("its vertices have no properties")
+    fields = [(each.name, each.kind) for each in properties]
+    lists = any(each.is_list for each in properties)
     if encoding == "ascii":
         text = bytes(body)
         if skipped := sum(element.rows for element in earlier):
             text = b"\n".join(list(filter(bytes.strip, text.splitlines()))[skipped:])
+        if lists:
+            return text_lists(text, properties, vertices.rows)
         return text_columns(text, fields, vertices.rows)
-    start = sum(e.rows * kind.itemsize for e in earlier for _, kind in _fields(e, "="))
+    start = sum(e.rows * _row_size(e) for e in earlier if e.rows)
+    by_pcl = ["comment", "pcl", "generated"] in lines
+    if lists or (by_pcl and any(each.name == PADDING for each in properties)):
+        return binary_lists(body[start:], properties, vertices.rows, by_pcl, warn)
     return binary_columns(body[start:], fields, vertices.rows)
 
 
@@ -68,11 +76,17 @@ def _elements(lines: list[list[str]]) -> list[_Element]:
     return elements
 
 
-def _fields(element: _Element, order: str) -> list[Field]:
-    for words in element.properties:
-        if len(words) != 2 or words[0] not in _KINDS:
-            raise InputError(
-                f"its property '{' '.join(words)[:60]}' is not a single number; "
-                "export the points alone"
-            )
-    return [(name, np.dtype(order + _KINDS[kind])) for kind, name in element.properties]
+def _property(words: list[str], order: str) -> Property:
+    *kinds, name = words[words[:1] == ["list"] :] or [""]
+    if len(kinds) != 1 + (words[:1] == ["list"]) or not all(kind in _KINDS for kind in kinds):
+        raise InputError(
+            f"its property '{' '.join(words)[:60]}' is of no known type; export the points alone"
+        )
+    return Property(name, *(np.dtype(order + _KINDS[kind]) for kind in reversed(kinds)))
+
+
+def _row_size(element: _Element) -> int:
+    properties = [_property(words, "=") for words in element.properties]
+    if any(each.is_list for each in properties):
+        raise InputError("it has lists before its vertices; export the points alone")
+    return sum(each.kind.itemsize for each in properties)

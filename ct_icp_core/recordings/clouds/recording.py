@@ -13,8 +13,9 @@ from ct_icp_core.files.stamp_files import MAX_FRAMES, likely_unit, read_stamps, 
 from ct_icp_core.recordings.cloud_recording import choose_source
 from ct_icp_core.recordings.clouds.body import read_file
 from ct_icp_core.recordings.clouds.files import naming, read_columns
-from ct_icp_core.recordings.clouds.floats import likely_layout
+from ct_icp_core.recordings.clouds.floats import KITTI, likely_layout
 from ct_icp_core.recordings.clouds.names import frame_numbers, series_in, stamps_in_names
+from ct_icp_core.recordings.clouds.npy import likely_columns
 from ct_icp_core.recordings.file_series import FileSeries
 from ct_icp_core.scan import Scan
 from ct_icp_core.sensors.cloud import CloudDecoder
@@ -61,6 +62,10 @@ class FolderRecording(FileSeries):
         self._layout = likely_layout(bare[:_PROBED_FILES])
         if bare:
             self.notes.append(f"points: float32 {', '.join(self._layout)}")
+        arrays = [file for file in files if file.suffix.lower() == ".npy"]
+        self._array_layout = likely_columns(arrays[:_PROBED_FILES], config.time_field)
+        if self._array_layout:
+            self.notes.append(f"columns: {', '.join(self._array_layout)}")
         self._stamps_are_in_points = False
         self._probe = CloudDecoder(
             config.model_copy(update={"point_times": "auto", "time_reference": "absolute"})
@@ -70,7 +75,8 @@ class FolderRecording(FileSeries):
         self._files, self._stamps = [files[index] for index in order], self._stamps[order]
 
     def _columns(self, file: Path, stamp: float) -> Columns:
-        return read_columns(file, self._layout)
+        layout = self._array_layout if file.suffix.lower() == ".npy" else self._layout
+        return read_columns(file, layout or KITTI, self._warn)
 
     def _cloud(self, file: Path, stamp: float) -> Any:
         if file.suffix.lower() == ".cdr":
