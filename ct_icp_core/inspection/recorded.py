@@ -15,7 +15,7 @@ from ct_icp_core.inspection.watch import StreamWatch
 from ct_icp_core.recordings import frame_parents, list_topics, open_recording
 from ct_icp_core.recordings.bags.recording import BagRecording
 from ct_icp_core.recordings.cloud_recording import CloudRecording
-from ct_icp_core.sensors.messages import CLOUD_TYPE, Message
+from ct_icp_core.sensors.messages import Message
 
 Progress = Callable[[Iterable[Any], int], Iterable[Any]]
 """Passes on a stream's clouds, given about how many there are. It may end the stream early."""
@@ -44,7 +44,7 @@ def inspect_recording(
         report.findings.append(Finding("topic", str(error), error=not recordings))
 
     for recording in recordings:
-        clouds = progress(islice(recording.clouds(), most), min(most or 2**62, len(recording)))
+        clouds = progress(islice(recording.stream(), most), min(most or 2**62, len(recording)))
         stream = _inspect_stream(recording, clouds, parents)
         if qos := next((t.qos for t in topics if t.name == recording.topic), ""):
             stream.facts["QoS"] = qos
@@ -53,14 +53,14 @@ def inspect_recording(
 
 
 def _inspect_stream(
-    recording: CloudRecording, clouds: Iterable[Any], parents: Mapping[str, str]
+    recording: CloudRecording, clouds: Iterable[Message], parents: Mapping[str, str]
 ) -> StreamReport:
     watch = StreamWatch(recording.config)
     for cloud in clouds:
-        watch.read(Message(recording.topic, CLOUD_TYPE, cloud))
+        watch.read(cloud)
     watch.flush()
 
-    count = watch.clouds + recording.bad_clouds
+    count = watch.clouds
     part = f" read, of {len(recording):,}" if count < len(recording) else ""
     facts = {"clouds": f"{count:,}{part}", **watch.facts(), **tree_facts(watch.frame, parents)}
     if not isinstance(recording, BagRecording) and "layout" in facts:

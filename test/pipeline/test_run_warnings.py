@@ -96,7 +96,7 @@ def test_each_finding_is_in_the_terminal_the_summary_and_the_report(scans, tmp_p
     status, _, log = run(tmp_path, [*clouds[:9], b"junk", clouds[8], *clouds[9:]])
     (stream,) = json.loads(ct_icp("inspect", tmp_path / "bag", "--json")[1])["streams"]
     kinds = {found["kind"] for found in stream["findings"]}
-    assert status == 0 and kinds == {"recording", "stale", "missed", "no_frame", "no_times"}
+    assert status == 0 and kinds == {"unreadable", "stale", "missed", "no_frame", "no_times"}
     report = html.unescape((tmp_path / "out" / "report.html").read_text())
     for found in stream["findings"]:
         assert found["text"] in summary_in(tmp_path / "out")["warnings"]
