@@ -109,8 +109,15 @@ def _header_text(line: str) -> str:
 
 
 def _spellings(line: str) -> Iterator[tuple[list[str], str]]:
-    """A header's names and their separator: with spaces and gaps kept, and then word by word."""
-    text = _header_text(line)
+    """The ways to read a header, each as its names and their separator."""
+    yield from _split_header(_header_text(line))
+    # EuRoC's "#timestamp" begins no comment where a spreadsheet has moved it.
+    if (unmarked := re.sub(r"(?<=[,;\t])\s*\"?[#%](?=\w)", "", line)) != line:
+        yield from _split_header(_header_text(unmarked))
+
+
+def _split_header(text: str) -> Iterator[tuple[list[str], str]]:
+    """With spaces and gaps kept, and then word by word."""
     if separator := next((mark for mark in _SEPARATORS if text.count(mark) > 1), ""):
         names = _placed_cells(text, separator)
         while names and not names[-1]:

@@ -79,6 +79,7 @@ ROSTOPIC += ",".join(
         (EUROC, "ns,x,y,z,qw,qx,qy,qz,-,-,-"),
         (ROSTOPIC, "-,-,ns,odom,,x,y,z,qx,qy,qz,qw,-,-,-"),
         ("time [s],x [m],y [m],z [m],qw,qx,qy,qz", "t,x,y,z,qw,qx,qy,qz"),
+        ("x,y,z,qw,qx,qy,qz,#timestamp", "x,y,z,qw,qx,qy,qz,ns"),
         ("#sec,nsec,x,y,z,qx,qy,qz,qw", "sec,nsec,x,y,z,qx,qy,qz,qw"),
         ("stamp.sec,stamp.nanosec,x,y,z,qx,qy,qz,qw", "sec,nsec,x,y,z,qx,qy,qz,qw"),
         (",time,x,y,z,qw,qx,qy,qz", "-,t,x,y,z,qw,qx,qy,qz"),

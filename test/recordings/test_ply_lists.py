@@ -74,8 +74,9 @@ def test_fields_that_pcl_has_spoiled_are_left_out_with_a_warning():
         (HEADER.format("binary_little_endian", "PCL generated").encode(), "-format 0"),
         (binary("by the book", ("padding", "u1", 4))[:-9], "cut short"),
         (text("{} {} {} 4 7 7 7 7 {}")[:-30], "cut short"),
+        (text("4 {} {} {} 7 7 7 7 {} 9"), "differ in length"),
     ],
-    ids=["aborted", "binary", "ascii"],
+    ids=["aborted", "binary", "ascii", "a column too many"],
 )
 def test_a_file_that_is_not_whole_is_refused(data, cause):
     with pytest.raises(InputError, match=cause):

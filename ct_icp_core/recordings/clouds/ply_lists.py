@@ -40,9 +40,9 @@ def text_lists(text: bytes, properties: Sequence[Property], count: int) -> Colum
         width = sum(kind.itemsize // kind.base.itemsize for _, kind in fields)
         if not fields or len(first) < width or (len(first) > width and not leading):
             continue
-        # Without a camera, PCL puts the lengths first, and those of the points it drops too.
-        rows = [b" ".join(line.split()[-width:]) for line in lines] if leading else lines
+        lengths = first[: sum(each.is_list for each in properties)]
         try:
+            rows = [_past_lengths(line, lengths, width) for line in lines] if leading else lines
             table = text_table(b"\n".join(rows), width, count)
         except InputError:
             continue
@@ -87,6 +87,14 @@ def binary_lists(
                 filler = [(PADDING, np.dtype(("u1", (step - size,))))] * (step > size)
                 return binary_columns(body, fields + filler, count)
     raise InputError(_UNEVEN)
+
+
+def _past_lengths(line: bytes, lengths: list[bytes], width: int) -> bytes:
+    """Without a camera, PCL puts the lengths first, and those of the points that it drops too."""
+    words = line.split()
+    if words[:-width] != lengths * max((len(words) - width) // len(lengths), 1):
+        raise InputError(_UNEVEN)
+    return b" ".join(words[-width:])
 
 
 def _scalars(properties: Sequence[Property]) -> list[Field]:
