@@ -1,6 +1,7 @@
 # Every target does its own set-up in .venv, and repeats only what has changed.
 
 PYTHON ?= python3
+OLDEST_PYTHON ?= $(firstword $(wildcard $(HOME)/.pyenv/versions/3.10.*/bin/python) python3.10)
 OUT ?= out
 
 VENV := .venv
@@ -10,6 +11,7 @@ HPP := $(wildcard ct_icp_core/native/*/*.hpp)
 CPP_CHECKS := $(CPP:%=$(VENV)/checked/%)
 DEMO_DRIVE := $(VENV)/demo-drive
 PEERS := $(VENV)/peers
+OLDEST := $(VENV)/oldest
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1
 
 # A sourced ROS brings its own rclpy, which must never meet the wheels. This file marks such an
@@ -18,12 +20,16 @@ SYSTEM_ROS := $(VENV)/system-ros.txt
 PIP_INSTALL = $(BIN)/python -m pip install --disable-pip-version-check --quiet \
 	$$([ ! -e $(SYSTEM_ROS) ] || echo --constraint $(SYSTEM_ROS))
 
-.PHONY: install demo test lint extras bench fuzz soak picture clean
+.PHONY: install workspace demo test pytest test-oldest lint extras bench fuzz soak picture clean
 .DELETE_ON_ERROR:
 
 install: $(VENV)/ros-ready
 
 extras: $(VENV)/extras-ready
+
+# For a sourced ROS: the libraries, then `colcon build` in the workspace around this checkout.
+workspace:
+	@sh scripts/install_workspace.sh $(ARGS)
 
 ifdef INPUT
 demo: install extras
@@ -33,13 +39,19 @@ demo: install $(DEMO_DRIVE)/truth.tum
 	$(BIN)/ct-icp run $(DEMO_DRIVE)/bag --truth $(DEMO_DRIVE)/truth.tum --out "$(OUT)/demo" $(ARGS)
 endif
 
+test: lint pytest
+
 # Tests that keep pace with a clock run afterwards, alone. Status 5 is a pass with nothing chosen.
-test: lint extras $(VENV)/browser-ready
+pytest: $(VENV)/dev-installed extras $(VENV)/browser-ready
 	$(ONE_THREAD) $(BIN)/python -m pytest --realtime=skip -n auto --maxprocesses=4 \
 		--dist=loadfile $(ARGS); \
 	together=$$?; [ $$together != 2 ] || exit 2; \
 	$(BIN)/python -m pytest --realtime=only $(ARGS) -n 0; \
 	case $$together$$? in 00 | 05 | 50) ;; *) exit 1 ;; esac
+
+# The tests on Python 3.10, with each library at its lower bound, in an environment of their own.
+test-oldest: $(OLDEST).txt
+	PIP_CONSTRAINT="$(abspath $<)" $(MAKE) pytest VENV=$(OLDEST) PYTHON="$(OLDEST_PYTHON)"
 
 lint: $(VENV)/dev-installed
 	$(BIN)/ruff check
@@ -100,6 +112,11 @@ $(VENV)/extras-ready: requirements/ouster.txt requirements/velodyne.txt | instal
 	@$(PIP_INSTALL) --requirement requirements/velodyne.txt more-itertools
 	@$(PIP_INSTALL) --no-deps --requirement requirements/ouster.txt
 	@touch $@
+
+# The core is compiled with Ubuntu 22.04's pybind11. Its PyYAML builds only with the older Cython.
+$(OLDEST).txt: requirements/base.txt
+	@rm -rf $(OLDEST) && mkdir -p $(@D)
+	@{ sed -E 's/^([[:alnum:]-]+)>=/\1==/' $<; echo 'pybind11==2.9.1'; echo 'Cython<3'; } > $@
 
 $(VENV)/browser-ready: scripts/install_browser.sh | $(VENV)/dev-installed
 	sh scripts/install_browser.sh $(BIN)/python

@@ -19,7 +19,9 @@ else:
     INCLUDES = [get_include()]
     ParallelCompile(max=4).install()
 
-MANIFEST = ElementTree.parse("package.xml").getroot()
+# `colcon build --symlink-install` runs a link to this file, in a folder of links to some others.
+ROOT = Path(__file__).resolve().parent
+MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 NAME = MANIFEST.findtext("name")
 HAS_ROS_WHEELS = (
     "sys_platform == 'linux' and platform_machine == 'x86_64' and python_version < '3.14'"
@@ -27,7 +29,7 @@ HAS_ROS_WHEELS = (
 
 
 def requirements(name: str) -> list[str]:
-    lines = Path("requirements", f"{name}.txt").read_text().splitlines()
+    lines = (ROOT / "requirements" / f"{name}.txt").read_text().splitlines()
     return [line for line in lines if line and not line.startswith("#")]
 
 
@@ -56,6 +58,15 @@ def extension(name: str) -> Extension:
         extra_link_args=["-pthread"],
     )
 
+
+def python_for_executables() -> str:
+    """colcon runs under the system's Python, which lacks what `make workspace` has installed."""
+    prepared = ROOT / ".venv-ros" / "bin" / "python"
+    return str(prepared) if sys.prefix == sys.base_prefix and prepared.exists() else sys.executable
+
+
+# The one source of the executables' first line that both `install` and `develop` heed.
+sys.executable = python_for_executables()
 
 setup(
     name=NAME,
@@ -86,6 +97,7 @@ setup(
     entry_points={
         "console_scripts": [
             "ct-icp = ct_icp_core.cli:main",
+            "ct-icp-plan = ct_icp_ros.launching.planner:main",
             "odometry_node = ct_icp_ros.odometry_node:main",
             "slam_node = ct_icp_ros.slam_node:main",
         ]
