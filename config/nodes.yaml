@@ -24,6 +24,8 @@
 
     # The folder that results are saved in. Empty: out/<namespace> in the working directory.
     out: ""
+    # Each reset, or lap of a replay, is saved in a folder. Beyond this many, one is used again.
+    max_runs: 20
     # A saved map to extend (mode: mapping), or only to find the pose in (mode: localization).
     map: ""
     mode: mapping

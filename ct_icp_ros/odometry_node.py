@@ -40,6 +40,8 @@ class OdometryNode(WorkingNode):
         super().__init__("odometry_node", OdometryNodeSettings)
         self._reader = CloudReader(self, self.health, self.config)
         self._odometry = Odometry(self.config)
+        self._session = uuid4().hex
+        link.show_live(self, self._session)
         self._link = self.create_publisher(Float32MultiArray, link.TOPIC, latched(link.HISTORY))
         self._output = OdometryOutput(self, self.settings, self._odometry.local_map)
         self._tree = TransformTree()
@@ -47,7 +49,6 @@ class OdometryNode(WorkingNode):
         self._tf: Subscription | None = None
         self._needs_tf = bool(self.settings.base_frame)
         self._rivals = RivalWatch(self, self.health, self.settings.odom_frame)
-        self._session = uuid4().hex
         self._run = -1
         self._counts: Counter[str] = Counter()
         self._skipped_in_a_row = 0
@@ -144,7 +145,8 @@ class OdometryNode(WorkingNode):
         self._mount = self._find_mount(sensor_frame, result.end_time)
         if self._mount:
             if self.settings.publish_odom_tf:
-                self._rivals.claim(self._mount.base_frame, result.end_time)
+                pose = self._mount.base_pose(result.end)
+                self._rivals.claim(self._mount.base_frame, result.end_time, pose)
             self._output.publish_pose(result, self._mount)
         self._scans_sent += 1
         self._tell_slam(result)

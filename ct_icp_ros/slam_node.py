@@ -11,6 +11,7 @@ from ct_icp_ros.runtime.health import Interval
 from ct_icp_ros.runtime.messages import latched
 from ct_icp_ros.runtime.node import WorkingNode, run_node
 from ct_icp_ros.runtime.settings import SlamNodeSettings, output_folder
+from ct_icp_ros.slam.following import LiveOdometry
 from ct_icp_ros.slam.hint import InitialPose
 from ct_icp_ros.slam.map_transform import MapTransform
 from ct_icp_ros.slam.output import SlamOutput
@@ -37,10 +38,13 @@ class SlamNode(WorkingNode):
         super().__init__("slam_node", SlamNodeSettings)
         out = output_folder(self.settings, self.get_namespace())
         self._saved = open_map(self.settings.map, self.settings.mode, out)
-        self._archive = Archive(out, lambda text: self.get_logger().info(text))
+        self._archive = Archive(
+            out, lambda text: self.get_logger().info(text), self.settings.max_runs
+        )
         self._output = SlamOutput(self, self.settings, self._saved)
         self._initial_pose = InitialPose(self, self.health, self.settings) if self._saved else None
         self._map_transform = MapTransform(self, self.health, self.settings)
+        self._odometry = LiveOdometry(self, self.health)
         self._run: SlamRun | None = None
         self._unsaved: list[SlamRun] = []
         self._last_heard = self._odometry_seen = time.monotonic()
@@ -49,8 +53,9 @@ class SlamNode(WorkingNode):
         self.create_worker(BACKLOG)
         # DDS fills this queue without the GIL, which a native library may hold for seconds.
         qos = latched(2 * link.HISTORY)
-        self._link = self.create_subscription(Float32MultiArray, link.TOPIC, self._receive, qos)
+        self.create_subscription(Float32MultiArray, link.TOPIC, self._receive, qos)
         self.every(0.05, self._map_transform.publish)
+        self.every(0.25, lambda: self._accept(self._odometry.review()))
         self.offer("save_map", self._save_map)
         self.get_logger().info(f"results will be saved in {self._archive.out}")
 
@@ -74,6 +79,7 @@ class SlamNode(WorkingNode):
             )
 
     def upkeep(self) -> None:
+        self._output.repeat()
         if self._run is None:
             return
         if self._release_interval.due():
@@ -86,17 +92,18 @@ class SlamNode(WorkingNode):
         self._output.publish(self._run, final=self._flushed)
 
     def describe(self) -> tuple[str, dict[str, object]]:
-        if self.count_publishers(self._link.topic_name):
+        if self._odometry.is_running:
             self._odometry_seen = time.monotonic()
         elif time.monotonic() > self._odometry_seen + SILENCE_SECONDS:
             self.health.warn("input", f"no odometry node is running in {self.get_namespace()}")
         run = self._run
         if run is None:
-            return "waiting for scans", {}
+            return "waiting for scans", {"messages_ignored": self._odometry.ignored}
         return run.slam.state.value if run.scans else "waiting for scans", {
             "run": run.latest.run + 1,
             "scans_received": run.scans,
             "scans_lost": run.scans_lost,
+            "messages_ignored": self._odometry.ignored,
             "submaps": run.slam.submap_count,
             "loops": len(run.slam.loops),
             "loops_rejected": run.slam.rejected_loops,
@@ -114,10 +121,14 @@ class SlamNode(WorkingNode):
         except InputError as error:
             self.report(error)
             return
-        if update.scan:
-            self._last_heard = time.monotonic()
-        self._map_transform.observe(update)
-        self.enqueue(update)
+        self._accept(self._odometry.admit(update))
+
+    def _accept(self, updates: list[link.Update]) -> None:
+        for update in updates:
+            if update.scan:
+                self._last_heard = time.monotonic()
+            self._map_transform.observe(update)
+            self.enqueue(update)
 
     def _begin_run(self, first: link.Update) -> None:
         self._retire_run()
@@ -137,6 +148,8 @@ class SlamNode(WorkingNode):
     def _retire_run(self) -> None:
         if self._run and self._run.scans:
             self._unsaved.append(self._run)
+        if len(self._unsaved) > self.settings.max_runs:  # No more could be saved in the end.
+            self._unsaved.remove(min(self._unsaved[1:-1], key=lambda run: run.scans))
 
     def _save_retired(self) -> list[str]:
         """A run that cannot be written is kept for the next save."""

@@ -12,10 +12,12 @@ NODE_PARAMETERS = frozenset(
     {
         *("config", "use_sim_time", "namespace", "bag", "rviz", "out", "topic", "queue_size"),
         *("base_frame", "odom_frame", "map_frame", "publish_odom_tf", "transform_tolerance"),
-        *("path_poses", "published_map_points", "respawn", "map", "mode"),
+        *("path_poses", "published_map_points", "respawn", "map", "mode", "max_runs"),
     }
 )
 """What only the ROS nodes use. A file may hold these, so that one file serves `run` as well."""
+DECLARED_BY_ROS = ("start_type_description_service", "qos_overrides")
+"""What ROS adds to a node's parameters, and so to the file from `ros2 param dump`."""
 _ROS_KEY = "ros__parameters"
 _OUR_NODES = ("**", "*", "odometry_node", "slam_node")
 
@@ -44,6 +46,8 @@ def read_settings(file: Path) -> dict[str, Any]:
         if not isinstance(section, dict | None):
             raise InputError(f"{file} holds no settings; write one 'name: value' per line")
         for name, value in (section or {}).items():
+            if str(name).partition(".")[0] in DECLARED_BY_ROS:
+                continue
             if not isinstance(value, bool | int | float | str):
                 raise InputError(
                     f"{file}: {quoted(name)} needs one plain value, as in 'name: value'"

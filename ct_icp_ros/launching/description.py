@@ -1,8 +1,16 @@
-"""The launch description behind both launch files."""
+"""The launch description behind both launch files.
 
+`ros2 launch` loads it under the system's Python, so it may import only ROS and the standard
+library. Whatever needs more is asked of `planner.py`, in a process of its own.
+"""
+
+import json
 import os
-from difflib import get_close_matches
+import subprocess
+from pathlib import Path
+from typing import Any
 
+from ament_index_python import get_package_prefix
 from launch.action import Action
 from launch.actions import (
     DeclareLaunchArgument,
@@ -16,23 +24,18 @@ from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from ct_icp_core import Config
-from ct_icp_ros.launching.plan import PACKAGE, RESPAWN_SECONDS, make_plan
-from ct_icp_ros.runtime.settings import LaunchSettings
-from ct_icp_ros.runtime.stopping import LAUNCHER_VARIABLE
+from ct_icp_core.errors import InputError
+from ct_icp_ros.runtime.stopping import LAUNCHER_VARIABLE, RESPAWN_SECONDS
 
+PACKAGE = "ct_icp_ros"
 SAVE_SECONDS = "120"
 """Launch would kill a node five seconds after Ctrl-C, in the middle of saving a large map."""
 
 
 def launch_description(*, slam: bool) -> LaunchDescription:
     declarations = [
-        DeclareLaunchArgument(
-            name,
-            default_value=str(field.default).lower(),
-            description=field.description,
-        )
-        for name, field in LaunchSettings.model_fields.items()
+        DeclareLaunchArgument(name, default_value=default, description=meaning)
+        for name, (default, meaning) in _ask_planner().items()
     ]
     # The defaults stay in their group: outside it they would override the `config` file, here or
     # in the next launch file that the same parent includes.
@@ -40,37 +43,48 @@ def launch_description(*, slam: bool) -> LaunchDescription:
     return LaunchDescription([GroupAction(declarations), start])
 
 
+def _ask_planner(**request: Any) -> dict[str, Any]:
+    program = Path(get_package_prefix(PACKAGE), "lib", PACKAGE, "ct-icp-plan")
+    try:
+        done = subprocess.run([program], input=json.dumps(request), capture_output=True, text=True)
+    except OSError as error:
+        raise InputError(
+            f"{program} or the Python in its first line cannot be run ({error.strerror}); "
+            f"run `make workspace` in the checkout of {PACKAGE}"
+        ) from None
+    if done.returncode:
+        raise RuntimeError(f"{program} ended with status {done.returncode}:\n{done.stderr}")
+    answer = json.loads(done.stdout.splitlines()[-1])
+    if "error" in answer:
+        raise InputError(answer["error"])
+    return answer["result"]
+
+
 def _start(context: LaunchContext, slam: bool) -> list[Action]:
-    known = [*LaunchSettings.model_fields, *Config.model_fields]
-    given = context.launch_configurations
-    plan = make_plan({name: given[name] for name in known if name in given}, slam=slam)
-    # An unknown name may belong to a launch file that includes this one, so it is no error.
-    actions: list[Action] = [
-        LogInfo(msg=f"ignoring the argument '{name}'; did you mean '{nearest}'?")
-        for name in given
-        if name not in known
-        for nearest in get_close_matches(name, known, n=1, cutoff=0.8)
-    ]
+    # Launch keeps other things there too, such as the remappings of an including file.
+    given = {k: v for k, v in context.launch_configurations.items() if isinstance(v, str)}
+    plan = _ask_planner(given=given, slam=slam)
+    actions: list[Action] = [LogInfo(msg=note) for note in plan["notes"]]
     parameters = {
         name: ParameterValue(value, value_type=type(value))
-        for name, value in plan.parameters.items()
+        for name, value in plan["parameters"].items()
     }
     environment = {LAUNCHER_VARIABLE: str(os.getpid())}
     actions += [
         Node(
             package=PACKAGE,
             executable=node,
-            namespace=plan.namespace.lstrip("/") or "/",
+            namespace=plan["namespace"].lstrip("/") or "/",
             parameters=[parameters] if parameters else [],
             output="screen",
             sigterm_timeout=SAVE_SECONDS,
-            respawn=plan.respawn,
+            respawn=plan["respawn"],
             respawn_delay=RESPAWN_SECONDS,
             additional_env=environment,
         )
-        for node in plan.nodes
+        for node in plan["nodes"]
     ]
-    for name, command in (("play", plan.player), ("rviz", plan.rviz)):
+    for name, command in (("play", plan["player"]), ("rviz", plan["rviz"])):
         if command:
             actions.append(
                 ExecuteProcess(cmd=command, name=name, output="screen", additional_env=environment)

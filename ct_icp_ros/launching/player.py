@@ -3,7 +3,7 @@
 import os
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import chain
 
 import rclpy
@@ -17,6 +17,7 @@ from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from ct_icp_core.recordings import RawMessage
+from ct_icp_ros.runtime import link
 from ct_icp_ros.runtime.messages import latched
 from ct_icp_ros.runtime.stopping import StopRequest
 from ct_icp_ros.runtime.transport import large_cloud_transport
@@ -34,6 +35,10 @@ LONGEST_WAIT_SECONDS = 600.0
 
 def _is_cloud(message: RawMessage) -> bool:
     return message.msgtype.endswith("/PointCloud2")
+
+
+def holds_our_transforms(topics: Collection[str]) -> bool:
+    return "/tf" in topics and any(topic.endswith(f"/{link.TOPIC}") for topic in topics)
 
 
 def _opening(messages: Iterator[RawMessage]) -> list[RawMessage]:

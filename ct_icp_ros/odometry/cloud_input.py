@@ -4,16 +4,17 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 
+from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rclpy.subscription import Subscription
+from rclpy.qos import ReliabilityPolicy
 from rclpy.topic_endpoint_info import TopicEndpointInfo
-from sensor_msgs.msg import PointCloud2
 
 from ct_icp_core import InputError
+from ct_icp_ros.odometry.taps import Tap
 from ct_icp_ros.runtime import link
 from ct_icp_ros.runtime.health import Health
+from ct_icp_ros.runtime.players import UNNAMED, is_player
 from ct_icp_ros.runtime.settings import OWN_CLOUDS
 from ct_icp_ros.runtime.transport import (
     buffer_advice,
@@ -27,6 +28,10 @@ DEPTH = 50
 """DDS drops without counting, so its queue is deeper than ours."""
 SETTLE_SECONDS = 1.0
 """Discovery gets this long to show a second cloud topic before the first counts as the only one."""
+BURST_SECONDS = 0.25
+"""The same for a topic that appears later: a driver or a player announces its own together."""
+WATCH_SECONDS = 0.01
+"""A player starts soon after it announces its topics, and DDS keeps nothing for a late listener."""
 RECHECK_SECONDS = 4.0
 """A slower driver, or slower discovery, may still show one after the choice."""
 PATIENCE_SECONDS = 2.0
@@ -92,6 +97,12 @@ def foreign_publishers(node: Node, topic: str) -> list[TopicEndpointInfo]:
     return [end for end in publishers if (end.node_namespace, end.node_name) not in ours]
 
 
+def _reliability_for(publishers: Sequence[TopicEndpointInfo]) -> ReliabilityPolicy:
+    """A reliable subscription hears no best-effort publisher; the reverse loses large clouds."""
+    reliable = all(end.qos_profile.reliability == ReliabilityPolicy.RELIABLE for end in publishers)
+    return ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+
+
 class CloudInput:
     """Hands on serialised clouds. Call `poll` often. Once chosen, the topic stays."""
 
@@ -104,11 +115,20 @@ class CloudInput:
         self._node, self._health, self._depth, self._deliver = node, health, depth, deliver
         names = [topic] if topic.startswith(("/", "~")) else [topic, f"/{topic}"]
         self._wanted = [node.resolve_topic_name(name) for name in names] if topic else []
-        self._subscription: Subscription | None = None
+        self._taps: dict[tuple[str, ReliabilityPolicy], Tap] = {}
+        self._candidates: list[str] = []
+        self._replayed = False
+        self._news = "", 0
         self._reliability = ReliabilityPolicy.UNKNOWN
         self._buffer_limit = receive_buffer_limit()
         self._recheck_at = math.inf
-        self._started = self._last_heard = time.monotonic()
+        self._last_heard = time.monotonic()
+        self._settled_at = self._last_heard + SETTLE_SECONDS
+        for name in self._wanted:  # Before any publisher, so that its very first cloud finds us.
+            for reliability in (ReliabilityPolicy.RELIABLE, ReliabilityPolicy.BEST_EFFORT):
+                self._tap(name, reliability)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._watch = node.create_timer(WATCH_SECONDS, self._look_for_publishers, clock=steady)
 
     @property
     def reliability(self) -> str:
@@ -135,12 +155,40 @@ class CloudInput:
             and (types := [end.topic_type for end in foreign_publishers(self._node, topic)])
         }
 
+    def _cloud_publishers(self, topic: str) -> list[TopicEndpointInfo]:
+        ends = self._node.get_publishers_info_by_topic(topic)
+        return [end for end in ends if end.topic_type == CLOUD]
+
+    def _look_for_publishers(self) -> None:
+        """The quick part of `poll`, which runs far more often while there is no publisher."""
+        if self.topic or self._wanted:
+            if any(map(self._cloud_publishers, [self.topic] if self.topic else self._wanted)):
+                self.poll()
+            return
+        topics = dict(self._node.get_topic_names_and_types())
+        for topic, types in topics.items():
+            if CLOUD not in types or topic in self._candidates or is_own_cloud(topic, topics):
+                continue
+            if ends := [e for e in foreign_publishers(self._node, topic) if e.topic_type == CLOUD]:
+                self._candidates.append(topic)
+                self._tap(topic, _reliability_for(ends))
+                self._settled_at = max(self._settled_at, time.monotonic() + BURST_SECONDS)
+
     def _discover(self) -> None:
-        topic = choose_topic(self._wanted, self._published())
-        if self._wanted or time.monotonic() > self._started + SETTLE_SECONDS:
-            self.topic = topic
-            self._last_heard = time.monotonic()
-            self._recheck_at = math.inf if self._wanted else self._last_heard + RECHECK_SECONDS
+        if not self._wanted:
+            self._look_for_publishers()
+            if time.monotonic() < self._settled_at:
+                return
+        published = self._published()
+        try:
+            self.topic = choose_topic(self._wanted, published)
+        except InputError:
+            if not self._wanted:
+                self._close_taps()
+                self._candidates = [topic for topic in self._candidates if topic in published]
+            raise
+        self._last_heard = time.monotonic()
+        self._recheck_at = math.inf if self._wanted else self._last_heard + RECHECK_SECONDS
 
     def _mention_other_topics(self) -> None:
         self._recheck_at = math.inf
@@ -153,9 +201,7 @@ class CloudInput:
             )
 
     def _follow_publishers(self) -> None:
-        ends = self._node.get_publishers_info_by_topic(self.topic)
-        publishers = [end for end in ends if end.topic_type == CLOUD]
-        offered = {publisher.qos_profile.reliability for publisher in publishers}
+        publishers = self._cloud_publishers(self.topic)
         before, self.publishers = self.publishers, len(publishers)
         if self.publishers > max(before, 1):  # Said once: all but one of them may be idle or dead.
             self._health.warn(
@@ -163,28 +209,56 @@ class CloudInput:
                 f"{self.publishers} publishers share {self.topic}; "
                 "leave it to one sensor or replay",
             )
-        if not offered:
-            raise InputError(f"{self.topic} has lost its publisher; check the driver")
-        # A reliable subscription hears no best-effort publisher; the reverse loses large clouds.
-        reliable = offered == {ReliabilityPolicy.RELIABLE}
-        reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
-        if reliability != self._reliability:
+        if not publishers:
+            if before:
+                self._watch.reset()
+            self._explain_absence()
+            return
+        self._watch.cancel()
+        if named := [end for end in publishers if end.node_name != UNNAMED]:
+            self._replayed = all(map(is_player, named))
+        if (reliability := _reliability_for(publishers)) != self._reliability:
             self._subscribe(reliability)
         if time.monotonic() > self._last_heard + PATIENCE_SECONDS:
-            advice = "" if reliable else silence_advice()
+            self._explain_silence()
+
+    def _explain_absence(self) -> None:
+        if not self._replayed:
             raise InputError(
-                f"no clouds arrive on {self.topic}; check the sensor{advice and f'; {advice}'}"
+                f"{self.topic} has lost its publisher: the driver has stopped, or a replay is over"
             )
+        if time.monotonic() > self._last_heard + BURST_SECONDS:
+            self._tell(f"the replay of {self.topic} has ended")
+
+    def _explain_silence(self) -> None:
+        if self._replayed and self.received:
+            self._tell(f"the replay of {self.topic} is paused, or has come to a gap")
+            return
+        remedy = "the replay may be paused" if self._replayed else "check the sensor"
+        advice = "" if self._reliability == ReliabilityPolicy.RELIABLE else silence_advice()
+        raise InputError(f"no clouds arrive on {self.topic}; {remedy}{advice and f'; {advice}'}")
+
+    def _tell(self, news: str) -> None:
+        """Once, until more clouds have come."""
+        if (news, self.received) != self._news:
+            self._news = news, self.received
+            self._node.get_logger().info(news)
+
+    def _tap(self, topic: str, reliability: ReliabilityPolicy) -> Tap:
+        if (topic, reliability) not in self._taps:
+            self._taps[topic, reliability] = Tap(self._node, topic, reliability, self._depth)
+        return self._taps[topic, reliability]
+
+    def _close_taps(self, but: Tap | None = None) -> None:
+        for key in [key for key, tap in self._taps.items() if tap is not but]:
+            self._taps.pop(key).close()
 
     def _subscribe(self, reliability: ReliabilityPolicy) -> None:
-        if self._subscription is not None:
-            self._node.destroy_subscription(self._subscription)
         self._reliability = reliability
-        qos = QoSProfile(depth=self._depth, reliability=reliability)
-        self._subscription = self._node.create_subscription(
-            PointCloud2, self.topic, self._receive, qos, raw=True
-        )
+        tap = self._tap(self.topic, reliability)
+        self._close_taps(but=tap)
         self._node.get_logger().info(f"listening to {self.topic} ({self.reliability})")
+        tap.open(self._receive)
 
     def _receive(self, cloud: bytes) -> None:
         self.received += 1

@@ -7,6 +7,7 @@ from geometry_msgs.msg import PoseWithCovariance, Twist, TwistWithCovariance
 from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
+from tf2_msgs.msg import TFMessage
 
 from ct_icp_core import OdometryResult
 from ct_icp_core.geometry import inverse, transform_points
@@ -14,13 +15,14 @@ from ct_icp_ros.runtime.frames import Mount
 from ct_icp_ros.runtime.health import Interval
 from ct_icp_ros.runtime.messages import (
     cloud_message,
+    latched,
     make_header,
     make_vector,
     pose_message,
     transform_message,
 )
 from ct_icp_ros.runtime.path import BoundedPath
-from ct_icp_ros.runtime.settings import OdometryNodeSettings
+from ct_icp_ros.runtime.settings import OdometryNodeSettings, view_frame
 from ct_icp_ros.tf.tree import Broadcaster
 
 
@@ -51,24 +53,32 @@ class OdometryOutput:
         self._map = node.create_publisher(PointCloud2, "local_map", 1)
         self._path_publisher = node.create_publisher(Path, "path", 1)
         self._tf = Broadcaster(node) if settings.publish_odom_tf else None
+        self._static = node.create_publisher(TFMessage, "/tf_static", latched())
+        self._view_frame, self._viewed_base = view_frame(node.get_namespace()), ""
         self._map_interval, self._path_interval = Interval(1.0), Interval(1.0)
         self.restart()
 
     def restart(self) -> None:
         self._path = BoundedPath(self._settings.odom_frame, self._settings.path_poses)
         self._path_changed = True
+        self._from_last_lap = False
         self._map_due_for: tuple[OdometryResult, Mount, str] | None = None
 
     def publish_pose(self, result: OdometryResult, mount: Mount) -> None:
         message = odometry_message(result, mount, self._settings.odom_frame)
         pose = mount.base_pose(result.end)
         if self._tf:
-            self._tf.send(transform_message(message.header, mount.base_frame, pose))
+            transform = transform_message(message.header, mount.base_frame, pose)
+            self._from_last_lap = not self._tf.send(transform)
         self._odometry.publish(message)
         self._path.append(result.end_time, pose)
         self._path_changed = True
 
     def publish_clouds(self, result: OdometryResult, mount: Mount, sensor_frame: str) -> None:
+        self._offer_view(mount.base_frame)
+        if self._from_last_lap:  # No listener could place them.
+            self._map_due_for = None
+            return
         for publisher, points in ((self._scan, result.points), (self._keypoints, result.keypoints)):
             if publisher.get_subscription_count():
                 publisher.publish(cloud_message(make_header(result.end_time, sensor_frame), points))
@@ -76,6 +86,8 @@ class OdometryOutput:
 
     def publish_overviews(self) -> None:
         """The path and the local map, which are large: once a second, and only if wanted."""
+        if self._from_last_lap:
+            return
         listened = self._path_publisher.get_subscription_count()
         if self._path_changed and listened and self._path_interval.due():
             self._path_changed = False
@@ -90,3 +102,12 @@ class OdometryOutput:
             )
             points = transform_points(frame_from_origin, self._local_map())
             self._map.publish(cloud_message(make_header(result.end_time, frame), points))
+
+    def _offer_view(self, base_frame: str) -> None:
+        """The frame that RViz follows. It joins the robot's tree only once somebody looks."""
+        shown = (self._scan, self._keypoints, self._map, self._path_publisher)
+        if base_frame == self._viewed_base or not any(p.get_subscription_count() for p in shown):
+            return
+        self._viewed_base = base_frame
+        view = transform_message(make_header(0.0, base_frame), self._view_frame, np.eye(4))
+        self._static.publish(TFMessage(transforms=[view]))

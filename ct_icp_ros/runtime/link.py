@@ -7,11 +7,13 @@ back every float64 bit for bit.
 
 import array
 import json
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from std_msgs.msg import Float32MultiArray, MultiArrayDimension, MultiArrayLayout
+from rclpy.node import Node
+from std_msgs.msg import Empty, Float32MultiArray, MultiArrayDimension, MultiArrayLayout
 
 from ct_icp_core import InputError, RegisteredScan, Status
 from ct_icp_ros.runtime.frames import Mount
@@ -44,6 +46,21 @@ class Update:
     @property
     def run_key(self) -> tuple[str, int]:
         return self.session, self.run
+
+
+def show_live(node: Node, session: str) -> None:
+    """Put a sign in the ROS graph. It is a hidden subscription, which no recording plays back."""
+    node.create_subscription(Empty, _sign(session), lambda _: None, 1, raw=True)
+
+
+def is_live(node: Node, session: str) -> bool:
+    """Whether the process that `session` names is running, in the namespace of `node`."""
+    named = re.fullmatch(r"[0-9a-f]{32}", session)
+    return bool(named and node.count_subscribers(node.resolve_topic_name(_sign(session))))
+
+
+def _sign(session: str) -> str:
+    return f"_session_{session}"
 
 
 def encode(update: Update) -> Float32MultiArray:
@@ -84,8 +101,10 @@ def decode(message: Float32MultiArray) -> Update:
                 covariance=_matrix(covariance, 6),
                 status=Status(status),
             )
+        for name, kind in (("session", str), ("run", int), ("scans_sent", int)):
+            fields[name] = kind(fields[name])
         return Update(**fields)
-    except (LookupError, TypeError, ValueError) as error:
+    except (LookupError, TypeError, ValueError, OverflowError) as error:
         raise InputError(
             f"ignored a message on '{TOPIC}' ({error!r}); run the same version of both nodes"
         ) from None

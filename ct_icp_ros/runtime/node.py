@@ -16,6 +16,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
+from rclpy.timer import Timer
 from std_srvs.srv import Trigger
 
 from ct_icp_core import InputError
@@ -79,8 +80,8 @@ class WorkingNode(Node):
                 "lower their rate or free the processor",
             )
 
-    def every(self, seconds: float, callback: Callable[[], None]) -> None:
-        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+    def every(self, seconds: float, callback: Callable[[], None]) -> Timer:
+        return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def offer(self, name: str, action: Callable[[], str]) -> None:
         """A Trigger service that runs `action` after the scans that came before the call."""

@@ -7,10 +7,10 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.node import Node
 
 from ct_icp_core import Config
+from ct_icp_core.config.loading import DECLARED_BY_ROS
 from ct_icp_core.config.setting import Settings
 from ct_icp_ros.runtime.settings import NodeSettings, resolve
 
-_DECLARED_BY_ROS = ("start_type_description_service", "qos_overrides.")
 _LIMITS = {
     "minimum": ">=",
     "exclusiveMinimum": ">",
@@ -27,7 +27,7 @@ def declare_settings(node: Node, own: type[Settings]) -> tuple[NodeSettings, Con
     """
     explicit = {}
     for name, parameter in node.get_parameters_by_prefix("").items():
-        if not name.startswith(_DECLARED_BY_ROS):
+        if name.partition(".")[0] not in DECLARED_BY_ROS:
             explicit[name] = parameter.value
             node.undeclare_parameter(name)
     if explicit.get("use_sim_time") is False:  # ROS's default, which must not hide the file's.

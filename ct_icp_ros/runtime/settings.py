@@ -22,6 +22,11 @@ def frame_name(name: str) -> str:
     return name.strip().lstrip("/")
 
 
+def view_frame(namespace: str) -> str:
+    """A frame fixed to the base, for RViz to follow without knowing the base's name."""
+    return f"{namespace.strip('/').replace('/', '_') or NAMESPACE}_view"
+
+
 class SharedSettings(Settings):
     profile: str = setting("auto", "The named set of algorithm settings to start from.")
     config: str = setting("", "A YAML file of settings, applied on top of the profile.")
@@ -40,6 +45,9 @@ class OdometryNodeSettings(SharedSettings):
 class SlamNodeSettings(SharedSettings):
     map_frame: str = setting("map", "The frame of the corrected path and the map.")
     out: str = setting("", "The folder for results. If empty, out/<namespace>.")
+    max_runs: int = setting(
+        20, "The most run folders; a further run replaces the shortest but the first.", ge=2
+    )
     map: str = setting("", "A saved map to extend, or to localise in.")
     mode: Literal["mapping", "localization"] = setting(
         "mapping", "Add to the map, or only find the pose in it."

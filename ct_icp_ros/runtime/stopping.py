@@ -7,6 +7,7 @@ from pathlib import Path
 
 LAUNCHER_VARIABLE = "CT_ICP_LAUNCHER_PID"
 """SIGTERM ends `ros2 launch` without a word to its children, so they watch for that."""
+RESPAWN_SECONDS = 1.0
 
 
 def stop_signals() -> list[signal.Signals]:

@@ -22,8 +22,22 @@ _USER_VARIABLES = (
     "FASTDDS_BUILTIN_TRANSPORTS",
     "FASTDDS_ENVIRONMENT_FILE",
     "ROS_DISCOVERY_SERVER",
+    "ROS2_EASY_MODE",
+)
+
+_LOCALHOST_ONLY, _RANGE, _PEERS = (
+    "ROS_LOCALHOST_ONLY",
+    "ROS_AUTOMATIC_DISCOVERY_RANGE",
     "ROS_STATIC_PEERS",
 )
+_HEEDED = {
+    "humble": (_LOCALHOST_ONLY,),
+    "iron": (_LOCALHOST_ONLY, _RANGE, _PEERS),
+    "jazzy": (_LOCALHOST_ONLY, _RANGE, _PEERS),
+    # The wheels run beside nodes of any distribution.
+    "": (_LOCALHOST_ONLY, _RANGE, _PEERS),
+}
+"""The discovery variables that each ROS_DISTRO reads. From Kilted on, the first is gone."""
 
 _PROFILE = """\
 <?xml version="1.0" encoding="UTF-8"?>
@@ -107,22 +121,25 @@ def profile_was_applied() -> bool:
 
 def profile_for(environment: Mapping[str, str]) -> tuple[str, dict[str, str]] | None:
     """Our XML profile and the variables that go with it; None where the user has set up DDS."""
-    discovery = environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE")
+    heeded = _HEEDED.get(environment.get("ROS_DISTRO", ""), (_RANGE, _PEERS))
+    asked = {name: environment[name] for name in heeded if environment.get(name)}
     if (
         any(environment.get(name) for name in _USER_VARIABLES)
         or any(Path(name).exists() for name in _PROFILE_FILES)
         or "fastrtps" not in (environment.get("RMW_IMPLEMENTATION") or "fastrtps")
-        or discovery not in (None, "", "SUBNET", "LOCALHOST", "SYSTEM_DEFAULT")
+        or _PEERS in asked
+        or asked.get(_RANGE) not in (None, "SUBNET", "LOCALHOST", "SYSTEM_DEFAULT")
     ):
         return None
     buffer = min(WANTED_BUFFER, receive_buffer_limit())
-    if discovery != "LOCALHOST" and environment.get("ROS_LOCALHOST_ONLY") != "1":
+    if asked.get(_RANGE) != "LOCALHOST" and asked.get(_LOCALHOST_ONLY) != "1":
         return _PROFILE.format(buffer=buffer, interfaces="", discovery=""), {}
-    # ROS keeps to localhost by adding transports with small buffers. The profile does it instead.
-    xml = _PROFILE.format(
-        buffer=buffer, interfaces=_LOOPBACK_INTERFACE, discovery=_LOOPBACK_DISCOVERY
-    )
-    return xml, {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT", "ROS_LOCALHOST_ONLY": "0"}
+    # ROS keeps to localhost by adding transports with small buffers. The profile does it instead,
+    # and finds its peers as ROS would: Humble's announce themselves by multicast alone.
+    discovery = _LOOPBACK_DISCOVERY if _RANGE in heeded else ""
+    xml = _PROFILE.format(buffer=buffer, interfaces=_LOOPBACK_INTERFACE, discovery=discovery)
+    # Empty counts as unset, whereas "0" would set off a warning that the variable is deprecated.
+    return xml, {_RANGE: "SYSTEM_DEFAULT", _LOCALHOST_ONLY: ""}
 
 
 def _profile_variable() -> str:

@@ -1,6 +1,7 @@
 """map -> odom, kept fresh on the executor's thread however long a loop takes to close."""
 
 from collections import deque
+from time import monotonic
 
 import numpy as np
 from rclpy.node import Node
@@ -15,6 +16,8 @@ from ct_icp_ros.tf.tree import Broadcaster, TransformTree
 
 RECENT_SCANS = 20
 """How many scans another node's odom -> base may lag behind."""
+WELCOME_SECONDS = 1.0
+"""For how long an unchanged transform is repeated to a new listener of a replay."""
 
 
 class MapTransform:
@@ -27,6 +30,7 @@ class MapTransform:
         self._correction: tuple[tuple[str, int], np.ndarray | None, np.ndarray | None]
         self._correction = ("", 0), None, None
         self._sent = -np.inf, np.eye(4)
+        self._listeners, self._repeat_until = 0, 0.0
 
     def correct(
         self,
@@ -54,6 +58,8 @@ class MapTransform:
         self._latest = update
         if update.scan and update.mount:
             self._recent.append((update.scan.end_time, update.scan.end, update.mount))
+            if update.owns_odom:  # RViz drops a scan that comes before its transforms.
+                self.publish()
 
     def publish(self) -> None:
         if self._latest is None or not self._recent:
@@ -65,9 +71,23 @@ class MapTransform:
         time = max(self._recent[-1][0] + self._settings.transform_tolerance, sent_time)
         if time == sent_time and not np.array_equal(pose, sent_pose):
             time += 1e-5  # Two values under one stamp would be ambiguous.
+        if time == sent_time and not self._is_repeat_wanted():
+            return
+        if sent_time == -np.inf and self._latest.owns_odom:  # To cover the scan's own time too.
+            self._send(self._recent[-1][0], self._latest.odom_frame, pose)
         self._sent = time, pose
+        self._send(time, self._latest.odom_frame, pose)
+
+    def _send(self, time: float, odom_frame: str, pose: np.ndarray) -> None:
         header = make_header(time, self._settings.map_frame)
-        self._tf.send(transform_message(header, self._latest.odom_frame, pose))
+        self._tf.send(transform_message(header, odom_frame, pose))
+
+    def _is_repeat_wanted(self) -> bool:
+        """Listeners may hear the next replay's clock before we do, and a repeat would be stale."""
+        before, self._listeners = self._listeners, self._tf.listeners
+        if self._listeners > before:
+            self._repeat_until = monotonic() + WELCOME_SECONDS
+        return not self._tf.may_rewind or monotonic() < self._repeat_until
 
     def _map_from_odom(self, update: Update) -> np.ndarray | None:
         run_key, correction, world_from_map = self._correction

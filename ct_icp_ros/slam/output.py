@@ -1,10 +1,12 @@
-"""The SLAM node's topics. All are latched, and sent again only when their content has changed."""
+"""The SLAM node's topics. All are latched, and built again only when their content has changed."""
 
 import time
+from typing import Any
 
 import numpy as np
 from nav_msgs.msg import Path
 from rclpy.node import Node
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Image, PointCloud2
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
@@ -27,9 +29,10 @@ from ct_icp_ros.slam.run import SlamRun
 MAP_SECONDS = 2.0
 MAP_SHARE = 0.1
 """The share of the time that building the map for its listeners may take."""
+REPEAT_SECONDS = 4.0
 
 
-def loop_markers(header: Header, ends: np.ndarray) -> MarkerArray:
+def loop_markers(header: Header, ends: np.ndarray, size: float = 1.0) -> MarkerArray:
     """Lines between pairs of positions. The ends are drawn too, as a good loop's line is short."""
     if not len(ends):
         return MarkerArray(markers=[Marker(header=header, action=Marker.DELETEALL)])
@@ -40,8 +43,8 @@ def loop_markers(header: Header, ends: np.ndarray) -> MarkerArray:
                 header=header,
                 ns=name,
                 type=shape,
-                scale=make_vector(np.array(scale, dtype=float)),
-                color=ColorRGBA(r=1.0, g=0.2, b=0.8, a=1.0),
+                scale=make_vector(size * np.array(scale, dtype=float)),
+                color=ColorRGBA(r=1.0, g=0.15, b=0.55, a=1.0),
                 points=[make_point(end) for end in ends],
             )
             for name, shape, scale in shapes
@@ -49,15 +52,44 @@ def loop_markers(header: Header, ends: np.ndarray) -> MarkerArray:
     )
 
 
+class Display:
+    """A latched topic that is also repeated to its listeners.
+
+    RViz forgets what it shows whenever it resets, as when time jumps. It stays subscribed and
+    tells nobody, so the latch does not help.
+    """
+
+    def __init__(self, node: Node, kind: type, topic: str) -> None:
+        self._publisher: Any = node.create_publisher(kind, topic, latched())
+        self._message = b""
+        self._sent_at = 0.0
+
+    @property
+    def watched(self) -> bool:
+        return self._publisher.get_subscription_count() > 0
+
+    def publish(self, message: Any) -> None:
+        self._message = serialize_message(message)
+        self._send()
+
+    def repeat(self, after_seconds: float) -> None:
+        if self._message and self.watched and time.monotonic() >= self._sent_at + after_seconds:
+            self._send()
+
+    def _send(self) -> None:
+        self._publisher.publish(self._message)
+        self._sent_at = time.monotonic()
+
+
 class SlamOutput:
     def __init__(
         self, node: Node, settings: SlamNodeSettings, saved: SavedMap | None = None
     ) -> None:
         self._settings = settings
-        self._path = node.create_publisher(Path, "corrected_path", latched())
-        self._map = node.create_publisher(PointCloud2, "map", latched())
-        self._loops = node.create_publisher(MarkerArray, "loops", latched())
-        self._elevation = node.create_publisher(Image, "elevation", latched())
+        self._path = Display(node, Path, "corrected_path")
+        self._map = Display(node, PointCloud2, "map")
+        self._loops = Display(node, MarkerArray, "loops")
+        self._elevation = Display(node, Image, "elevation")
         self._path_interval = Interval(0.5)
         self._next_map = 0.0
         self._sent: dict[str, object] = {}
@@ -73,9 +105,15 @@ class SlamOutput:
         if self._sent:
             self._path.publish(Path(header=header))
             self._map.publish(cloud_message(header, self._first_map))
+        else:  # A new run often comes with a jump of time.
+            self._map.repeat(1.0)
         if "elevation" in self._sent:
             self._elevation.publish(image_message(header, np.zeros((1, 1), np.uint8)))
         self._sent.clear()
+
+    def repeat(self) -> None:
+        for display in (self._path, self._map, self._loops, self._elevation):
+            display.repeat(REPEAT_SECONDS)
 
     def publish(self, run: SlamRun, *, final: bool) -> None:
         """`final` brings everything up to date at once, also for those who listen later."""
@@ -88,13 +126,14 @@ class SlamOutput:
             self._path.publish(run.path.message())
         if corrected and run.corrections:
             ends = run.slam.loop_ends().reshape(-1, 3)
-            self._loops.publish(
-                loop_markers(header, transform_points(run.mount.world_from_origin, ends))
-            )
+            extent = np.ptp(run.slam.trajectory().positions, axis=0).max()
+            size = float(np.clip(extent / 100, 0.1, 1.0))  # From a room to a town.
+            ends = transform_points(run.mount.world_from_origin, ends)
+            self._loops.publish(loop_markers(header, ends, size))
         image = run.slam.elevation_image
         if image is not None and self._is_new("elevation", run.slam.submap_count):
             self._elevation.publish(image_message(header, image))
-        wanted = self._map.get_subscription_count() and time.monotonic() > self._next_map
+        wanted = self._map.watched and time.monotonic() > self._next_map
         if (final or wanted) and run.slam.builds_map and self._is_new("map", version):
             self._publish_map(run, run.mount, header)
 

@@ -108,11 +108,16 @@ class SlamRun:
 
 
 class Archive:
-    """Gives each run a folder of its own: `out`, then `out/run_2` and so on."""
+    """Gives each run a folder of its own: `out`, then `out/run_2` and so on.
 
-    def __init__(self, out: Path, tell: Callable[[str], object] = print) -> None:
+    Past `most` folders a run replaces the shortest, so that a clock that flaps costs no long drive.
+    """
+
+    def __init__(self, out: Path, tell: Callable[[str], object] = print, most: int = 20) -> None:
         self.out = out
-        self._tell = tell
+        self._tell, self._most = tell, most
+        self._scans: dict[Path, int] = {}
+        """Of the run in each folder that has been claimed, oldest first."""
         self._folders = (run_folder(out, index) for index in count())
 
     def save_new_submaps(self, run: SlamRun) -> None:
@@ -134,10 +139,18 @@ class Archive:
 
     def _claim(self, run: SlamRun) -> Path:
         """The run's folder. A map in it is set aside: a robot that restarts must not wipe it."""
-        if run.folder is None:
+        if run.folder is None and len(self._scans) >= self._most:
+            run.folder = min(list(self._scans)[1:], key=self._scans.__getitem__)
+            run.owns_map_folder = True
+            self._tell(
+                f"there are {self._most} run folders, so this run replaces the one of "
+                f"{self._scans.pop(run.folder)} scans in {run.folder}; raise max_runs to keep more"
+            )
+        elif run.folder is None:
             # A SLAM node that was restarted must not replace what it saved of the same drive.
             session = run.latest.session
             run.folder = next(path for path in self._folders if _session_in(path) != session)
+        self._scans[run.folder] = run.scans
         target, loaded = (run.folder / "map").resolve(), run.slam.saved
         in_the_way = os.path.exists(target / MANIFEST) and not run.owns_map_folder
         if in_the_way and run.slam.builds_map and not (loaded and loaded.path.resolve() == target):

@@ -14,6 +14,7 @@ from tf2_msgs.msg import TFMessage
 
 from ct_icp_ros.runtime.messages import LAST_SECOND, latched, make_stamp, to_matrix, to_seconds
 from ct_icp_ros.runtime.settings import frame_name
+from ct_icp_ros.tf.rewinds import RewindGuard
 
 try:
     from tf2_ros import Buffer, TransformException
@@ -122,8 +123,24 @@ def _is_rigid(message: TransformStamped) -> bool:
 
 
 class Broadcaster:
+    """Use it from one thread."""
+
     def __init__(self, node: Node) -> None:
         self._publisher = node.create_publisher(TFMessage, "/tf", DEPTH)
+        self._guard = RewindGuard(node)
 
-    def send(self, transform: TransformStamped) -> None:
-        self._publisher.publish(TFMessage(transforms=[transform]))
+    @property
+    def listeners(self) -> int:
+        return self._publisher.get_subscription_count()
+
+    @property
+    def may_rewind(self) -> bool:
+        """Whether a /clock has been seen, as in a replay or a simulation."""
+        return self._guard.clock is not None
+
+    def send(self, transform: TransformStamped) -> bool:
+        """False, with nothing sent, for a transform from before /clock jumped back."""
+        message = TFMessage(transforms=[transform])
+        if admitted := self._guard.admits(to_seconds(transform.header.stamp)):
+            self._publisher.publish(message)
+        return admitted

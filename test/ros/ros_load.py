@@ -56,7 +56,7 @@ def as_if_remote(rig):
     rig.environment = before | {
         transport._profile_variable(): str(file),
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
-        "ROS_LOCALHOST_ONLY": "0",
+        "ROS_LOCALHOST_ONLY": "",
     }
     yield
     rig.environment = before

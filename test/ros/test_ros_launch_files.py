@@ -1,11 +1,10 @@
 """These need the real launch system, which only a ROS installation has."""
 
-import os
-import sys
 from pathlib import Path
 
 import pytest
 from rcl_interfaces.srv import GetParameters
+from ros_install import install_executables
 from ros_rig import PATIENCE
 
 from ct_icp_core.files.trajectory_files import read_trajectory
@@ -37,20 +36,7 @@ def generate_launch_description():
 @pytest.fixture
 def launch(rig):
     """Launches this checkout's nodes, from a prefix laid out as colcon does it."""
-    prefix = rig.folder / "install"
-    index, programs = (
-        prefix / "share/ament_index/resource_index/packages",
-        prefix / "lib/ct_icp_ros",
-    )
-    for folder in (index, programs):
-        folder.mkdir(parents=True)
-    (index / "ct_icp_ros").touch()
-    for node in ("odometry_node", "slam_node"):
-        script = f"#!{sys.executable}\nfrom ct_icp_ros.{node} import main\nmain()\n"
-        (programs / node).write_text(script)
-        (programs / node).chmod(0o755)
-    others = rig.environment.get("AMENT_PREFIX_PATH", sys.prefix)
-    rig.environment["AMENT_PREFIX_PATH"] = f"{prefix}{os.pathsep}{others}"
+    rig.environment = install_executables(rig.folder / "install", environment=rig.environment)
     return lambda file, *arguments: rig.python("-c", ROS2_LAUNCH, FILES / file, *arguments)
 
 
@@ -92,7 +78,8 @@ def test_a_missing_map_is_refused_before_anything_starts(launch):
     assert "process started" not in process.log
 
 
-def test_every_argument_is_declared():
+def test_every_argument_is_declared(rig, launch, monkeypatch):
+    monkeypatch.setenv("AMENT_PREFIX_PATH", rig.environment["AMENT_PREFIX_PATH"])
     from ct_icp_ros.launching.description import launch_description
 
     declared = launch_description(slam=True).get_launch_arguments()

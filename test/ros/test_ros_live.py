@@ -10,6 +10,8 @@ from ros_rig import PATIENCE, wait_for
 from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Float32MultiArray
 from tf2_msgs.msg import TFMessage
 
 from ct_icp_core.cli import main
@@ -17,23 +19,31 @@ from ct_icp_core.files.trajectory_files import read_trajectory
 from ct_icp_core.geometry import make_pose
 from ct_icp_core.recordings import replay_messages
 from ct_icp_ros.launching.plan import RVIZ_TOPICS, rviz_file
-from ct_icp_ros.runtime.messages import make_header, to_seconds, transform_message
+from ct_icp_ros.runtime.messages import latched, make_header, to_seconds, transform_message
 
 DISPLAY_TYPES = {
     "rviz_default_plugins/PointCloud2": "sensor_msgs/msg/PointCloud2",
+    "rviz_default_plugins/Odometry": "nav_msgs/msg/Odometry",
     "rviz_default_plugins/Path": "nav_msgs/msg/Path",
     "rviz_default_plugins/MarkerArray": "visualization_msgs/msg/MarkerArray",
     "rviz_default_plugins/Image": "sensor_msgs/msg/Image",
 }
 
 
-def with_mount(drive, base_from_sensor, path):
+def with_mount(drive, base_from_sensor, path, with_our_topics=False):
     mount = transform_message(make_header(0.0, "base"), drive.frame, base_from_sensor)
     store = get_typestore(Stores.ROS2_HUMBLE)
     with Writer(path, version=8) as bag:
         static = bag.add_connection("/tf_static", "tf2_msgs/msg/TFMessage", typestore=store)
         clouds = bag.add_connection(drive.topic, "sensor_msgs/msg/PointCloud2", typestore=store)
         bag.write(static, 0, serialize_message(TFMessage(transforms=[mount])))
+        if with_our_topics:
+            for topic, message, kind in (
+                ("/tf", TFMessage(transforms=[mount]), "tf2_msgs/msg/TFMessage"),
+                ("/ct_icp/registered_scans", Float32MultiArray(), "std_msgs/msg/Float32MultiArray"),
+            ):
+                connection = bag.add_connection(topic, kind, typestore=store)
+                bag.write(connection, 0, serialize_message(message))
         for message in replay_messages(drive.bag):
             bag.write(clouds, message.time_ns, message.cdr)
     return path
@@ -57,6 +67,8 @@ def test_play_feeds_live_and_ctrl_c_saves(rig, short_drive):
     base_from_sensor = make_pose(np.diag([-1.0, -1.0, 1.0]), np.array([1.0, 0.0, 2.0]))
     bag = with_mount(short_drive, base_from_sensor, rig.folder / "bag")
     clock = rig.listen(Clock, "/clock")
+    rig.listen(PointCloud2, "/ct_icp/scan")
+    static = rig.listen(TFMessage, "/tf_static", latched(10))
     play = rig.cli("play", bag, "--rate", 2, "--wait", PATIENCE)
     wait_for(lambda: rig.node.count_publishers("/clock"))
     live = rig.cli("live", f"out:={rig.out}", "base_frame:=base", "queue_size:=50")
@@ -64,6 +76,9 @@ def test_play_feeds_live_and_ctrl_c_saves(rig, short_drive):
     assert play.log == "Played 40 clouds.\n"
     rig.status("slam_node", scans_received=40)
     assert_rviz_matches_the_publishers(rig.node)
+    view = yaml.safe_load(rviz_file().read_text())["Visualization Manager"]["Views"]["Current"]
+    parents = {t.child_frame_id: t.header.frame_id for m in static for t in m.transforms}
+    assert parents[view["Target Frame"]] == "base"
     assert_agrees(trajectory_of(rig.odometry), at_base(short_drive.offline, base_from_sensor))
     ticks = [to_seconds(message.clock) for message in clock]
     assert ticks == sorted(ticks)
@@ -76,6 +91,15 @@ def test_play_feeds_live_and_ctrl_c_saves(rig, short_drive):
     assert_agrees(trajectory, short_drive.offline)
     report = (rig.out / "report.html").read_text()
     assert f"{short_drive.topic}, live" in report and "point times: " in report
+
+
+@pytest.mark.parametrize("flag", ["--no-tf", "--tf"])
+def test_play_warns_of_our_old_transforms_or_leaves_them_out(rig, short_drive, flag):
+    bag = with_mount(short_drive, np.eye(4), rig.folder / "bag", with_our_topics=True)
+    rig.listen(PointCloud2, short_drive.topic)
+    play = rig.cli("play", bag, "--rate", 100, "--wait", PATIENCE, flag)
+    assert play.wait(PATIENCE) == 0
+    assert ("--no-tf" in play.log) == bool(rig.transforms("base")) == (flag == "--tf")
 
 
 def test_live_replays_a_bag_in_its_own_namespace(rig, short_drive):

@@ -124,6 +124,7 @@ def test_our_own_clouds_are_told_from_a_drivers():
         {"FASTDDS_DEFAULT_PROFILES_FILE": "mine.xml"},
         {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"},
         {"FASTDDS_BUILTIN_TRANSPORTS": "LARGE_DATA"},
+        {"ROS2_EASY_MODE": "127.0.0.1"},
         {"RMW_IMPLEMENTATION": "rmw_cyclonedds_cpp"},
         {"ROS_AUTOMATIC_DISCOVERY_RANGE": "OFF"},
         {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": "robot"},
@@ -139,11 +140,19 @@ def test_a_users_dds_set_up_is_left_alone(environment):
         ({}, False),
         ({"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}, True),
         ({"ROS_LOCALHOST_ONLY": "1"}, True),
+        ({"ROS_DISTRO": "humble", "ROS_LOCALHOST_ONLY": "1"}, True),
+        ({"ROS_DISTRO": "humble", "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}, False),
+        ({"ROS_DISTRO": "humble", "ROS_AUTOMATIC_DISCOVERY_RANGE": "OFF"}, False),
+        ({"ROS_DISTRO": "humble", "ROS_STATIC_PEERS": "robot"}, False),
+        ({"ROS_DISTRO": "jazzy", "ROS_LOCALHOST_ONLY": "1"}, True),
+        ({"ROS_DISTRO": "kilted", "ROS_LOCALHOST_ONLY": "1"}, False),
+        ({"ROS_DISTRO": "kilted", "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}, True),
     ],
 )
 def test_localhost_stays_localhost(environment, confined):
     xml, variables = profile_for(environment)
     assert ("<interfaceWhiteList><address>127.0.0.1<" in xml) == bool(variables) == confined
+    assert ("<initialPeersList>" in xml) == (confined and environment.get("ROS_DISTRO") != "humble")
 
 
 def test_a_small_kernel_buffer_is_named_with_its_remedy():

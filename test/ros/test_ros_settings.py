@@ -2,10 +2,11 @@ import os
 from pathlib import Path
 
 import pytest
+import yaml
 
 from ct_icp_core import Config, InputError
 from ct_icp_core.config.loading import read_settings
-from ct_icp_ros.launching.plan import make_plan, rviz_file
+from ct_icp_ros.launching.plan import make_plan
 from ct_icp_ros.runtime.settings import LaunchSettings, NodeSettings, resolve
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -41,9 +42,20 @@ def test_rviz_follows_the_namespace_and_the_frame(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="rviz2 is not installed"):
         make_plan(arguments, slam=True)
     (tmp_path / "rviz2").touch(0o755)
-    command = " ".join(make_plan(arguments, slam=True).rviz)
-    assert f"-d {rviz_file()} -f site" in command
-    assert "-r /ct_icp/map:=/rear/map" in command
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+
+    def view(slam, **more):
+        file = Path(make_plan(arguments | more, slam=slam).rviz[2])
+        manager = yaml.safe_load(file.read_text())["Visualization Manager"]
+        targets = {
+            v["Target Frame"] for v in (manager["Views"]["Current"], *manager["Views"]["Saved"])
+        }
+        shown = {d["Topic"]["Value"] for d in manager["Displays"] if d["Enabled"]}
+        assert targets == {"rear_view"}
+        return manager["Global Options"]["Fixed Frame"], {t.removeprefix("/rear/") for t in shown}
+
+    assert view(True) == ("site", {"map", "scan", "path", "corrected_path", "odometry", "loops"})
+    assert view(False, publish_odom_tf="false") == ("odom", {"local_map", "scan"})
 
 
 @pytest.mark.parametrize(

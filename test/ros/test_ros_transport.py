@@ -90,7 +90,7 @@ def test_a_busy_clock_tf_and_map_cost_the_odometry_little(rig, short_drive):
         time.sleep(20 * PERIOD)
         share = (node.processor_seconds() - before) / (time.monotonic() - started)
         rig.at_ten_hertz(driver, short_drive.clouds[10:25])
-        assert not listeners("/clock") and not listeners("/ct_icp/map")
+        assert listeners("/clock") == ["BEST_EFFORT"] and not listeners("/ct_icp/map")
     assert share < 0.2
     assert_agrees(trajectory_of(rig.odometry), short_drive.offline)
 

@@ -1,0 +1,39 @@
+"""Subscriptions made before the cloud topic is settled, so that its first clouds are kept."""
+
+from collections import deque
+from collections.abc import Callable
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import PointCloud2
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble.
+    from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef]
+
+
+class Tap:
+    """Holds serialised clouds back until it is opened."""
+
+    def __init__(self, node: Node, topic: str, reliability: ReliabilityPolicy, depth: int) -> None:
+        self._node = node
+        self._held: deque[bytes] = deque(maxlen=depth)
+        self._deliver: Callable[[bytes], None] = self._held.append
+        self._subscription = node.create_subscription(
+            PointCloud2,
+            topic,
+            lambda cloud: self._deliver(cloud),
+            QoSProfile(depth=depth, reliability=reliability),
+            raw=True,
+            # ROS would warn of a reliability that does not match, which we are about to mend.
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+        )
+
+    def open(self, deliver: Callable[[bytes], None]) -> None:
+        self._deliver = deliver
+        while self._held:
+            deliver(self._held.popleft())
+
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)

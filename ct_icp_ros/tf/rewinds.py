@@ -1,0 +1,59 @@
+"""Keeping the last transforms of one lap of a replay out of the next.
+
+When /clock jumps back, listeners empty their buffers. One late transform from before the jump
+would then be their newest, and they would refuse every transform of the new lap as too old.
+"""
+
+from collections import deque
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
+
+from ct_icp_ros.runtime.messages import to_seconds
+
+JUMP_SECONDS = 1.0
+"""A smaller step back begins no new run."""
+BACKLOG_SECONDS = 5.0
+"""Stamps that run on for longer after a jump do not belong to that clock."""
+
+
+class _NeverServed(ReentrantCallbackGroup):
+    def can_execute(self, entity: object) -> bool:  # type: ignore[override]
+        return False
+
+
+class RewindGuard:
+    """Use it from one thread. It reads /clock only when asked, as one of 1 kHz would cost much."""
+
+    def __init__(self, node: Node) -> None:
+        qos = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._subscription = node.create_subscription(
+            Clock, "/clock", lambda _: None, qos, callback_group=_NeverServed()
+        )
+        self.clock: float | None = None
+        """The newest time read, if there ever was a /clock."""
+        self._sent: deque[float] = deque(maxlen=20)
+        self._jumped = False
+
+    def admits(self, stamp: float) -> bool:
+        """Ask at the last moment before sending a transform with this stamp."""
+        self._read_clock()
+        if self._jumped and self._sent:
+            if 0 <= stamp - max(self._sent) <= BACKLOG_SECONDS:
+                return False
+            self._sent.clear()
+        self._jumped = False
+        self._sent.append(stamp)
+        return True
+
+    def _read_clock(self) -> None:
+        try:
+            with self._subscription.handle:
+                taken = self._subscription.handle.take_message(Clock, False)
+        except RuntimeError:  # A damaged message.
+            return
+        if taken:
+            before, self.clock = self.clock, to_seconds(taken[0].clock)
+            self._jumped |= before is not None and self.clock < before - JUMP_SECONDS
