@@ -115,8 +115,10 @@ $(VENV)/extras-ready: requirements/ouster.txt requirements/velodyne.txt | instal
 
 # The core is compiled with Ubuntu 22.04's pybind11. Its PyYAML builds only with the older Cython.
 $(OLDEST).txt: requirements/base.txt
-	@rm -rf $(OLDEST) && mkdir -p $(@D)
-	@{ sed -E 's/^([[:alnum:]-]+)>=/\1==/' $<; echo 'pybind11==2.9.1'; echo 'Cython<3'; } > $@
+	@mkdir -p $(@D)
+	@{ sed -E 's/^([[:alnum:]-]+)>=/\1==/' $<; echo 'pybind11==2.9.1'; echo 'Cython<3'; } > $@.new
+	@cmp -s $@.new $@ || rm -rf $(OLDEST)
+	@mv $@.new $@
 
 $(VENV)/browser-ready: scripts/install_browser.sh | $(VENV)/dev-installed
 	sh scripts/install_browser.sh $(BIN)/python

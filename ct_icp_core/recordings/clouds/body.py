@@ -100,10 +100,12 @@ def text_table(text: bytes, width: int, rows: int = MAX_POINTS + 1) -> np.ndarra
     # loadtxt takes memory for all of max_rows at once.
     rows = min(rows, len(text) // (2 * width) + 1)
     for spelling in _spellings(text):
-        lines = TextIOWrapper(BytesIO(spelling), "utf-8", "replace")
+        # Before NumPy 1.23, blank lines and comments count towards max_rows.
+        every = TextIOWrapper(BytesIO(spelling), "utf-8", "replace")
+        lines = (line for line in every if line.lstrip()[:1] not in ("", "#"))
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # About blank lines.
+                warnings.simplefilter("ignore")  # About an empty table.
                 table = np.loadtxt(lines, ndmin=2, max_rows=rows)
         except ValueError:
             continue

@@ -41,7 +41,7 @@ class Strip:
 def chart(lines: list[Line], width: float | None = None, height: float | None = None) -> Chart:
     """Both axes start at zero, and by default end beyond the largest value."""
     width = width or max(max(np.max(line.x, initial=0.0) for line in lines), 1e-3)
-    height = height or 1.08 * max(max(np.nanmax(line.y, initial=0.0) for line in lines), 1e-3)
+    height = height or 1.08 * max(np.fmax.reduce(line.y, initial=1e-3) for line in lines)
     paths = [
         (line.name, line.style, _path(100 * line.x / width, 100 - 100 * line.y / height))
         for line in lines
