@@ -49,6 +49,7 @@ class SlamNode(WorkingNode):
         self._unsaved: list[SlamRun] = []
         self._last_heard = self._odometry_seen = time.monotonic()
         self._flushed = True
+        self._apart = 0
         self._release_interval = Interval(RELEASE_SECONDS)
         self.create_worker(BACKLOG)
         # DDS fills this queue without the GIL, which a native library may hold for seconds.
@@ -107,6 +108,7 @@ class SlamNode(WorkingNode):
             "submaps": run.slam.submap_count,
             "loops": len(run.slam.loops),
             "loops_rejected": run.slam.rejected_loops,
+            "pieces_apart": self._apart,
             "closure_ms": 1e3 * float(sum(run.slam.closure_seconds[-1:])),
         }
 
@@ -140,6 +142,12 @@ class SlamNode(WorkingNode):
             self.report(error)
 
     def _tell_state(self, run: SlamRun, was_placed: bool) -> None:
+        if self._apart:
+            self.health.warn(
+                "pieces",
+                f"the track was lost, and the map is in {self._apart + 1} pieces whose places "
+                "are only guessed; pass through a mapped place again to join them",
+            )
         if not run.slam.placed:
             self.health.warn("localization", ADVICE[run.slam.state])
         elif not was_placed:
@@ -184,6 +192,7 @@ class SlamNode(WorkingNode):
 
     def _take_loops(self, run: SlamRun, loops: list[Loop]) -> None:
         if run is self._run:
+            self._apart = len(run.slam.apart)
             self._map_transform.correct(
                 run.latest.run_key,
                 run.slam.map_from_odom if run.slam.placed else None,

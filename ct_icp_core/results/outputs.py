@@ -136,7 +136,7 @@ def _write_summary(folder: Path, document: Mapping[str, Any]) -> None:
 def _export(folder: Path, slam: "Mapper", saving: _Saving) -> Grid | None:
     # A run that has not joined the map in this folder must leave that map's exports alone too.
     beside = slam.saved and slam.saved.path.resolve() == (folder / "map").resolve()
-    suffix = "_unjoined" if beside and not slam.placed else ""
+    suffix = "_unjoined" if beside and not slam.summary()["joined"] else ""
     name, grid = f"map{suffix}", None
     with saving.step(f"graph{suffix}.g2o"):
         write_g2o(folder / f"graph{suffix}.g2o", slam.graph())
@@ -157,6 +157,11 @@ def _export(folder: Path, slam: "Mapper", saving: _Saving) -> Grid | None:
             write_pcd(folder / f"{name}.pcd", cloud.points, cloud.intensity)
         with saving.step(f"{name}.ply"):
             write_ply(folder / f"{name}.ply", cloud.points, cloud.intensity)
+    for piece in slam.apart:
+        if piece.folder:
+            with saving.step(f"{piece.folder.name}/cloud.pcd"):
+                cloud = piece.cloud(slam.config.export_max_points)
+                write_pcd(piece.folder / "cloud.pcd", cloud.points, cloud.intensity)
     return grid
 
 

@@ -30,6 +30,8 @@ class Candidate:
     expected: np.ndarray
     """earlier_from_later, as the graph has it now."""
     allowance: Allowance
+    later: int | None = None
+    """The later node, if it is not the last."""
 
 
 def meeting(
@@ -46,7 +48,7 @@ def meeting(
     meets = (
         (distances < _CLOSE * new.size + across)
         & (np.abs(offsets[..., 2]) < headroom + up)
-        & (new.travels - old.travels[:, None] > _DETOUR * new.size)
+        & ((new.travels - old.travels[:, None] > _DETOUR * new.size) | (new.piece != old.piece))
     )
     if not meets.any():
         return None

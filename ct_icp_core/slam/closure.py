@@ -1,23 +1,27 @@
 """Loop closure for each new submap: search, match, refine, verify, optimise."""
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from ct_icp_core.config import Config
-from ct_icp_core.geometry import inverse, transform_points
+from ct_icp_core.geometry import adjoint, inverse
 from ct_icp_core.slam.atlas import Atlas
 from ct_icp_core.slam.candidates import Candidate, find_candidates, meeting
 from ct_icp_core.slam.drift import Allowance
 from ct_icp_core.slam.elevation import Elevation, draw_elevation
+from ct_icp_core.slam.elsewhere import Elsewhere
+from ct_icp_core.slam.localization.sightings import Sighting
 from ct_icp_core.slam.localization.surroundings import Surroundings
 from ct_icp_core.slam.loop import Loop
 from ct_icp_core.slam.matching import ImageMatch, describe, match_images
+from ct_icp_core.slam.place import Place
 from ct_icp_core.slam.pose_graph import PoseGraph
 from ct_icp_core.slam.refinement import Alignment, align
 from ct_icp_core.slam.results import LoopPicture
-from ct_icp_core.slam.saved.reading import SavedMap
 from ct_icp_core.slam.submap import Submap
+from ct_icp_core.slam.twins import has_twin
 
 # Bounds the work per submap.
 _MOST_VERIFIED = 3
@@ -38,13 +42,13 @@ def _credible(candidate: Candidate, found: Alignment | None, overlap: float) -> 
 
 
 class LoopCloser:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, atlas: Atlas) -> None:
         self._config = config
-        self.atlas = Atlas()
+        self.atlas = atlas
         self.rejected = 0
         self._elevation: Elevation | None = None
-        self._ends: list[list[tuple[int, np.ndarray]]] = []
-        """Of each loop, both ends' node less `atlas.first`, and their positions in it."""
+        self.ends: list[list[tuple[int, np.ndarray]]] = []
+        """Of each loop, both ends' submaps by number, and their positions in those."""
         self._reported_at = -np.inf
         """The travel at the last loop that was reported."""
 
@@ -56,10 +60,9 @@ class LoopCloser:
     def image(self) -> np.ndarray | None:
         return self._elevation.image if self._elevation else None
 
-    def loop_ends(self) -> np.ndarray:
-        poses, first = self.graph.poses, self.atlas.first
-        ends = [transform_points(poses[first + n], at) for loop in self._ends for n, at in loop]
-        return np.array(ends).reshape(-1, 2, 3)
+    def begin(self, atlas: Atlas) -> None:
+        """Go on in the empty atlas of a new piece."""
+        self.atlas, self._reported_at = atlas, -np.inf
 
     def add(self, submap: Submap, last: bool = False) -> Loop | None:
         """Overlapping submaps would give correlated edges, so each closes one loop at most.
@@ -69,23 +72,51 @@ class LoopCloser:
         self._take(submap)
         return self._search(last)
 
-    def join(self, submap: Submap, saved: SavedMap, pose: np.ndarray) -> Loop | None:
-        """Add a submap that seems to lie at `pose` in a saved map, and tie the two graphs.
+    def join(
+        self, submap: Submap, elsewhere: Elsewhere, found: Sighting, last: bool = False
+    ) -> tuple[Loop | None, Atlas | None]:
+        """Add a submap, and tie the graph to that of another map, in which its piece was `found`.
 
-        If that fails a loop's checks, the run goes on by itself.
+        Returns the loop, and the atlas that was taken in. If the fit fails a loop's checks, the
+        run goes on by itself.
         """
         self._take(submap)
-        around = Surroundings(saved, pose[:3, 3])
-        node, guess = around.node, inverse(around.pose) @ pose
-        alone, self.atlas = self.atlas, self.atlas.after(saved, node, guess)
-        candidate = Candidate(node, guess, Allowance.after(submap.size, False, self._config))
-        alignment = _credible(candidate, around.fit(submap, pose), self._config.min_loop_overlap)
-        reported_at, self._reported_at = self._reported_at, -np.inf
+        alone, reported_at = self.atlas, self._reported_at
+        assert found.fit
+        other = elsewhere.atlas_at(found.place[:3, 3])
+        # A piece's sighting may have waited, so that the submap which shows it is an earlier one.
+        is_piece = other.latest is not None
+        own = (
+            alone.nearest(submap.piece, found.fit.earlier_from_later[:3, 3])
+            if is_piece
+            else len(alone) - 1
+        )
+        new = alone[own].submap
+        pose = found.map_from_odom @ new.odom_from_submap
+        around = Surroundings(elsewhere, (found.place if is_piece else pose)[:3, 3])
+        node, guess = elsewhere.node_in_atlas(around.node), inverse(around.pose) @ pose
+        to_last = inverse(alone.graph.poses[own]) @ alone.graph.poses[-1]
+        self.atlas, self._reported_at = alone.joined(other, node, guess @ to_last), -np.inf
+        node, own = self.atlas.node(other.number(node)), self.atlas.node(alone.number(own))
+        candidate = Candidate(node, guess, Allowance.after(new.size, False, self._config), own)
+        alignment = _credible(candidate, around.fit(new, pose), self._config.min_loop_overlap)
+        if is_piece and not alignment:  # On open ground, one submap may be too short for a fit.
+            lever = adjoint(inverse(new.odom_from_submap) @ found.fit.earlier_from_later)
+            alignment = replace(
+                found.fit,
+                earlier_from_later=guess,
+                covariance=lever @ found.fit.covariance @ lever.T,
+            )
+        if is_piece and has_twin(self.atlas, (node, own), self._config):
+            alignment = None
         loop = alignment and self._close(candidate, alignment, self._guesses(candidate)[1])
         if loop:
-            return loop
+            return loop, other
         self.atlas, self._reported_at = alone, reported_at
-        return self._search()
+        return self._search(last), None
+
+    def _ends(self, candidate: Candidate) -> tuple[int, int]:
+        return candidate.node, len(self.atlas) - 1 if candidate.later is None else candidate.later
 
     def _take(self, submap: Submap) -> None:
         place, self._elevation = describe(submap, self._config)
@@ -115,7 +146,7 @@ class LoopCloser:
 
     def _guesses(self, candidate: Candidate) -> tuple[list[np.ndarray], ImageMatch | None]:
         """Poses to refine from, the nearest to the path first, and the images' fit if it counts."""
-        earlier, later = self.atlas[candidate.node], self.atlas[len(self.atlas) - 1]
+        earlier, later = (self.atlas[node] for node in self._ends(candidate))
         expected, allowance = candidate.expected, candidate.allowance
         voxel = later.submap.surfel_voxel
         guesses = []
@@ -133,7 +164,7 @@ class LoopCloser:
     def _verify(
         self, candidate: Candidate, guesses: list[np.ndarray], whole_view: bool = False
     ) -> Alignment | None:
-        earlier, later = self.atlas[candidate.node], self.atlas[len(self.atlas) - 1]
+        earlier, later = (self.atlas[node] for node in self._ends(candidate))
         best, needed = None, self._config.min_loop_overlap
         for guess in guesses:
             found = align(earlier.submap, later.submap, guess, whole_view)
@@ -145,7 +176,7 @@ class LoopCloser:
         self, candidate: Candidate, alignment: Alignment, match: ImageMatch | None
     ) -> Loop | None:
         """Add the edge. The loop is returned unless the submap before reported this revisit."""
-        pose, node, last = alignment.earlier_from_later, candidate.node, len(self.atlas) - 1
+        pose, (node, last) = alignment.earlier_from_later, self._ends(candidate)
         earlier, later = self.atlas[node], self.atlas[last]
         pair = meeting(earlier, later, pose)
         if pair is None or not self.graph.close(
@@ -164,18 +195,21 @@ class LoopCloser:
             overlap=alignment.overlap,
             rmse=alignment.rmse,
             correction=float(np.linalg.norm(((pose - candidate.expected) @ second)[:3, 3])),
-            picture=self._picture(node, match),
+            picture=self._picture(earlier, later, match),
         )
         self._reported_at = travel
         ends = (node, first), (last, second)
-        self._ends.append([(n - self.atlas.first, end[:3, 3].copy()) for n, end in ends])
+        self.ends.append([(self.atlas.number(n), end[:3, 3].copy()) for n, end in ends])
         return loop
 
-    def _picture(self, node: int, match: ImageMatch | None) -> LoopPicture | None:
-        if self._elevation is None or len(self._ends) >= _MOST_PICTURES:
+    def _picture(
+        self, earlier: Place, later: Place, match: ImageMatch | None
+    ) -> LoopPicture | None:
+        if self._elevation is None or len(self.ends) >= _MOST_PICTURES:
             return None
-        earlier, later = self.atlas[node], self.atlas[len(self.atlas) - 1]
         old, new = draw_elevation(earlier.submap, self._config), self._elevation
+        if later.submap is not self.atlas.latest:
+            new = draw_elevation(later.submap, self._config)
         pairs = match.pairs if match else np.empty((0, 2), int)
         return LoopPicture(
             old.png(),

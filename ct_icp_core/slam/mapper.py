@@ -12,7 +12,7 @@ from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
 from ct_icp_core.odometry import RegisteredScan
 from ct_icp_core.slam.loop import Loop
-from ct_icp_core.slam.results import Graph, MapCloud, View
+from ct_icp_core.slam.results import Apart, Graph, MapCloud, View
 from ct_icp_core.slam.saved.reading import SavedMap
 from ct_icp_core.trajectory import Trajectory
 
@@ -110,6 +110,11 @@ class Mapper(ABC):
     def map_points(self, max_points: int | None = None) -> np.ndarray:
         """The points of `map_cloud`, (N, 3) float32."""
         return self.map_cloud(max_points).points
+
+    @property
+    def apart(self) -> list[Apart]:
+        """What a loss of track has cut off from the map, and no known place has joined to it."""
+        return []
 
     @abstractmethod
     def save(self, folder: Path | str) -> None:

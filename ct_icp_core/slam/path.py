@@ -19,6 +19,9 @@ class Path:
     def __len__(self) -> int:
         return len(self._rows) // _ROW
 
+    def time(self, row: int) -> float:
+        return self._rows[row * _ROW]
+
     @property
     def last_time(self) -> float:
         return self._rows[-_ROW] if self._rows else -np.inf
@@ -32,10 +35,13 @@ class Path:
         rows = self._table()
         return Trajectory(rows[:, 0].copy(), rows[:, 2:].reshape(-1, 4, 4))
 
-    def corrected(self, exposures: np.ndarray, corrections: np.ndarray) -> Trajectory:
+    def corrected(
+        self, exposures: np.ndarray, corrections: np.ndarray, rows: range | None = None
+    ) -> Trajectory:
         """Blend the map_from_odom of the nodes either side of each scan, at these `exposures`."""
-        odometry = self.odometry()
-        place = np.interp(self._table()[:, 1], exposures, np.arange(len(exposures)))
+        table = self._table(rows)
+        odometry = Trajectory(table[:, 0].copy(), table[:, 2:].reshape(-1, 4, 4))
+        place = np.interp(table[:, 1], exposures, np.arange(len(exposures)))
         before = place.astype(int)
         after = np.minimum(before + 1, len(exposures) - 1)
         poses = interpolate(
@@ -45,5 +51,6 @@ class Path:
         )
         return Trajectory(odometry.times, poses)
 
-    def _table(self) -> np.ndarray:
-        return np.array(self._rows).reshape(-1, _ROW)
+    def _table(self, rows: range | None = None) -> np.ndarray:
+        part = self._rows if rows is None else self._rows[rows.start * _ROW : rows.stop * _ROW]
+        return np.array(part).reshape(-1, _ROW)

@@ -1,6 +1,8 @@
 """What a map gives to those who export or draw it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +16,20 @@ class MapCloud:
     """(N, 3) float32 in the map's frame."""
     intensity: np.ndarray | None
     """(N,) float32, on the driver's scale. None if no scan had any."""
+
+
+@dataclass(frozen=True)
+class Apart:
+    """Pieces of a run that are one map, which no measurement ties to the run's main map."""
+
+    spans: list[tuple[float, float]]
+    """The first and the last time of each piece."""
+    length: float
+    """Metres of path."""
+    folder: Path | None
+    """Where the last save put it."""
+    cloud: Callable[[int | None], MapCloud]
+    """Like `Mapper.map_cloud`. Its place in the map's frame is a guess."""
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """Registered scans in; a corrected path and a map out."""
 
 import pathlib
-import shutil
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import chain
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -11,145 +12,141 @@ import numpy as np
 
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
-from ct_icp_core.geometry import inverse
+from ct_icp_core.geometry import inverse, transform_points
 from ct_icp_core.odometry import RegisteredScan
 from ct_icp_core.slam.atlas import Atlas
 from ct_icp_core.slam.clouds import gather_cloud
+from ct_icp_core.slam.elsewhere import Elsewhere
 from ct_icp_core.slam.keyframes import Window
 from ct_icp_core.slam.loop import Loop
 from ct_icp_core.slam.mapper import Mapper, State
-from ct_icp_core.slam.path import Path
-from ct_icp_core.slam.results import Graph, MapCloud, View
+from ct_icp_core.slam.pieces import Pieces
+from ct_icp_core.slam.results import Apart, Graph, MapCloud, View
 from ct_icp_core.slam.saved.reading import SavedMap
-from ct_icp_core.slam.saved.writing import MapWriter, vacant
+from ct_icp_core.slam.saved.shelf import Shelf
 from ct_icp_core.slam.submap import Submap, build_submap
+from ct_icp_core.slam.summary import mapping_summary
 from ct_icp_core.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from ct_icp_core.slam.closure import LoopCloser
-    from ct_icp_core.slam.localization.finder import Finder
+    from ct_icp_core.slam.localization.sightings import Sighting
+    from ct_icp_core.slam.seeker import Seeker
 
 
 class Slam(Mapper):
     """Loop closure on top of `Odometry`. Give it one run's results in order, from one thread.
 
     With a `saved` map, the run is a map of its own until it finds a place that both share. From
-    then on they are one map, in the saved one's frame.
+    then on they are one map, in the saved one's frame. So it is with each piece that the odometry
+    begins after losing its track. The graph, views and cloud are the main map's; see `apart`.
     """
 
     def __init__(
         self, config: Config | None = None, saved: SavedMap | pathlib.Path | str | None = None
     ) -> None:
         super().__init__(config, saved)
-        self._path = Path()
+        self._pieces = Pieces()
         self._window = Window(self.config)
-        self._unclosed = Atlas()
+        self._shelf = Shelf(self.saved, self.config)
+        self._unjoined = Atlas.of(self.saved) if self.saved else None
         self._closer: LoopCloser | None = None
-        self._finder: Finder | None = None
-        self._writer = MapWriter()
-        self._apart: pathlib.Path | None = None
+        self._seeker: Seeker | None = None
         # Imported late: a run without loop closure needs neither Open3D nor g2o.
         if self.config.close_loops:
             from ct_icp_core.slam import closure
 
-            self._closer = closure.LoopCloser(self.config)
-        if self.saved:
-            if not self._closer:
-                raise InputError("only a loop can join a run to a saved map; leave close_loops on")
-            from ct_icp_core.slam.localization import finder
-
-            self._finder = finder.Finder(self.saved, self.config)
+            self._closer = closure.LoopCloser(self.config, self._atlas)
+        elif self.saved:
+            raise InputError("only a loop can join a run to a saved map; leave close_loops on")
+        self._aim_search()
 
     def flush(self) -> list[Loop]:
-        return self._cut(last=True) if self._window.has_news() else []
+        """No more ground may come, so a join that waits for a copy to show is made too."""
+        loops = []
+        while self._seeker and (found := self._seeker.last_word()):
+            loops += self._cut(found, last=True)
+        return loops + (self._cut(last=True) if self._window.has_news() else [])
 
     def hint(self, map_from_sensor: np.ndarray, radius: float = 0.0) -> None:
-        if self._finder is None:
+        if self._seeker is None or self.placed:
             raise InputError("a starting pose is of use only while searching a saved map")
-        self._finder.suggest(map_from_sensor, radius)
+        self._seeker.finder.suggest(map_from_sensor, radius)
 
     @property
     def state(self) -> State:
-        if self._finder is None:
+        if self._seeker is None or self._atlas.saved is self.saved:
             return State.MAPPING
-        return State.AMBIGUOUS if self._finder.in_doubt else State.SEARCHING
+        return State.AMBIGUOUS if self._seeker.finder.in_doubt else State.SEARCHING
 
     @property
     def world_from_map(self) -> np.ndarray:
-        return self.world_from_origin if self._finder else super().world_from_map
+        return self.world_from_origin if self._unjoined else super().world_from_map
 
     @property
     def map_from_odom(self) -> np.ndarray:
         if not self.loops:
             return np.eye(4)
-        return self._atlas.graph.poses[-1] @ inverse(self._atlas.frames[-1])
+        return self._pieces.correction(self._pieces.current, -1)
 
     def odometry(self) -> Trajectory:
-        path = self._path.odometry()
-        if self._atlas.saved is None:
+        path = self._pieces.path.odometry()
+        if self._unjoined or not self.saved:
             return path
-        return Trajectory(path.times, self._atlas.corrections[0] @ path.poses)
+        return Trajectory(path.times, self._pieces.correction(self._pieces.all[0], 0) @ path.poses)
 
     def trajectory(self) -> Trajectory:
-        if not self.loops:
-            return self._path.odometry()
-        return self._path.corrected(np.array(self._atlas.exposures), self._atlas.corrections)
+        return self._pieces.corrected() if self.loops else self._pieces.path.odometry()
 
     def graph(self) -> Graph:
-        return Graph(self._atlas.graph.poses, list(self._atlas.graph.edges))
+        main = self._pieces.atlases[0]
+        return Graph(self._pieces.frame(main) @ main.graph.poses, list(main.graph.edges))
 
     def views(self) -> Iterator[View]:
-        return chain(self._atlas.views(), self._unfinished())
+        main = self._pieces.atlases[0]
+        return chain(main.views(self._pieces.frame(main)), self._unfinished(main))
 
     def map_cloud(self, max_points: int | None = None) -> MapCloud:
-        newest = self._unfinished()
-        total = self._atlas.point_count + sum(len(view.points) for view in newest)
-        return gather_cloud(chain(self._atlas.views(), newest), total, max_points)
+        return self._cloud(self._pieces.atlases[0], max_points)
+
+    @property
+    def apart(self) -> list[Apart]:
+        found = []
+        for atlas in self._pieces.atlases[1:]:
+            pieces = [piece for piece in self._pieces.mapped if piece.atlas is atlas]
+            spans = [self._pieces.span(piece) for piece in pieces]
+            length, cloud = sum(piece.length for piece in pieces), partial(self._cloud, atlas)
+            found.append(Apart(spans, length, self._shelf.folder_of(atlas), cloud))
+        return found
 
     def save(self, folder: pathlib.Path | str) -> None:
         """Only a run that has joined the loaded map, as it still is, may replace that map.
 
-        Any other is saved beside it.
+        Any other is saved beside it, and so is each piece that is apart.
         """
-        if not self._window.keyframes:
+        if not (self._window.keyframes or self.submap_count):
             raise InputError("nothing to save: no scan has been registered yet")
-        if self._window.has_news() or not self.submap_count:
+        if self._is_unmapped() or not self.submap_count:
             self._cut(last=True)
-        folder = pathlib.Path(folder).expanduser().resolve()
-        content = self._atlas, self.config, self.world_from_map
-        if not (self.saved and folder == self.saved.path.resolve()):
-            self._writer.save(folder, *content)
-        elif self._finder or not self._writer.save(folder, *content):
-            self._apart = self._apart or vacant(folder, "unjoined")
-            self._writer.save(self._apart, *content)
-        elif self._apart:  # All of it is in the joined map now.
-            shutil.rmtree(self._apart, ignore_errors=True)
-            self._apart = None
+        frames = {atlas: self._pieces.frame(atlas) for atlas in self._pieces.atlases}
+        self._shelf.save(pathlib.Path(folder).expanduser().resolve(), frames, self.world_from_map)
 
     def summary(self) -> dict[str, Any]:
-        summary = {"mode": "mapping", "submaps_kept": len(self._atlas.own), "warnings": []}
-        if self.saved:
-            summary |= {"map": str(self.saved.path), "joined": self._finder is None}
-        if self.saved and self._finder:
-            why = "could not be told from others" if self._finder.in_doubt else "was not found"
-            summary["warnings"] = [
-                f"the run did not join {self.saved.path}, as its place in it {why}; its results "
-                "are in its own frame, and its map stands alone"
-                + (f" in {self._apart}" if self._apart else "")
-            ]
-        elif self.saved and self._apart:
-            summary["warnings"] = [
-                f"another run has changed {self.saved.path} meanwhile, so the map that this one "
-                f"extended is in {self._apart}; run it again to have both in one map"
-            ]
-        return summary
+        in_doubt = bool(self._seeker and self._seeker.finder.in_doubt)
+        return mapping_summary(self._pieces, self.apart, self.saved, self._shelf.aside, in_doubt)
 
     def loop_ends(self) -> np.ndarray:
-        return self._closer.loop_ends() if self._closer else super().loop_ends()
+        poses = {
+            number: self._pieces.frame(atlas) @ pose
+            for atlas in self._pieces.atlases
+            for number, pose in atlas.numbered_poses()
+        }
+        ends = chain.from_iterable(self._closer.ends if self._closer else [])
+        return np.array([transform_points(poses[n], at) for n, at in ends]).reshape(-1, 2, 3)
 
     @property
     def submap_count(self) -> int:
-        return len(self._atlas.frames)
+        return self._pieces.current.submaps.stop
 
     @property
     def rejected_loops(self) -> int:
@@ -161,44 +158,97 @@ class Slam(Mapper):
 
     @property
     def _atlas(self) -> Atlas:
-        return self._closer.atlas if self._closer else self._unclosed
+        return self._pieces.current.atlas
 
     def _add(self, scan: RegisteredScan) -> list[Loop]:
-        kept = self._window.add(len(self._path), scan)
-        self._path.append(scan.end_time, self._window.exposure, scan.end)
-        finder = self._finder
-        found = finder.add(scan, self.world_from_origin, self.may_search) if finder else None
+        pieces = self._pieces
+        loops = self._break(scan.piece) if scan.piece != pieces.current.number else []
+        row = len(pieces.path) - pieces.current.rows.start
+        kept = not scan.lost and self._window.add(row, scan)
+        pieces.record(scan, self._window.exposure, self._window.travel)
+        seeker = self._seeker
+        found = seeker.add(scan, self.world_from_origin, self.may_search) if seeker else None
         if found is not None or (kept and self._window.is_full()):
-            return self._cut(found)
-        return []
+            loops += self._cut(found)
+        return loops
+
+    def _break(self, number: int) -> list[Loop]:
+        """Finish the piece. The next has a graph of its own, so no submap or edge spans the two."""
+        loops = self._cut(last=True) if self._is_unmapped() else []
+        self._pieces.begin(number)
+        self._window = Window(self.config)
+        if self._closer:
+            self._closer.begin(self._atlas)
+        self._aim_search(new_piece=True)
+        return loops
+
+    def _is_unmapped(self) -> bool:
+        """Whether the window holds something that no submap does."""
+        piece = self._pieces.current
+        return self._window.has_news() if piece.submaps else piece.tracked
+
+    def _aim_search(self, new_piece: bool = False) -> None:
+        """At every map but the current one. A saved map comes first, as hints are in its frame."""
+        others = [self._unjoined, *self._pieces.atlases]
+        atlases = [atlas for atlas in others if atlas and atlas is not self._atlas]
+        if not (atlases and self._closer):
+            self._seeker = None
+            return
+        from ct_icp_core.slam import seeker
+
+        elsewhere = Elsewhere(atlases, super().world_from_map)
+        self._seeker = self._seeker or seeker.Seeker(self._pieces, elsewhere, self.config)
+        self._seeker.turn_to(elsewhere, new_piece)
 
     def _build(self) -> Submap:
         window, mount = self._window, self.world_from_origin
-        return build_submap(window.keyframes, window.size, self._atlas.latest, self.config, mount)
+        submap = build_submap(window.keyframes, window.size, self._atlas.latest, self.config, mount)
+        return replace(submap, piece=len(self._pieces.all))
 
-    def _unfinished(self) -> list[View]:
-        if not self._window.keyframes:
+    def _unfinished(self, atlas: Atlas) -> list[View]:
+        if atlas is not self._atlas or not self._window.keyframes:
             return []
         submap = self._build()
         return [submap.view(self.map_from_odom @ submap.odom_from_submap)]
 
-    def _cut(self, map_from_odom: np.ndarray | None = None, last: bool = False) -> list[Loop]:
-        """Make the window a submap. `map_from_odom` says that it lies in the saved map."""
+    def _cloud(self, atlas: Atlas, max_points: int | None) -> MapCloud:
+        newest = self._unfinished(atlas)
+        total = atlas.point_count + sum(len(view.points) for view in newest)
+        return gather_cloud(
+            chain(atlas.views(self._pieces.frame(atlas)), newest), total, max_points
+        )
+
+    def _misplacement(self, joined: Atlas, submap: Submap) -> float:
+        """How far the guess across a break had put a submap from where a join has just put it."""
+        assert self._closer
+        both = self._closer.atlas
+        anchor = both.graph.poses[both.node(joined.number(0))]
+        map_from_both = self._pieces.frame(joined) @ joined.graph.poses[0] @ inverse(anchor)
+        error = map_from_both @ both.graph.poses[-1] - self.map_from_odom @ submap.odom_from_submap
+        return float(np.linalg.norm(error[:3, 3]))
+
+    def _cut(self, found: "Sighting | None" = None, last: bool = False) -> list[Loop]:
+        """Make the window a submap. `found` says where the piece lies in another map."""
         started = perf_counter()
         submap = self._build()
         self._window.cut()
-        loop = None
+        loop = joined = None
         if self._closer is None:
             from ct_icp_core.slam.matching import describe
 
             self._atlas.add(describe(submap, self.config)[0])
-        elif self.saved and map_from_odom is not None:
-            loop = self._closer.join(submap, self.saved, map_from_odom @ submap.odom_from_submap)
-            self._finder = None if self._atlas.saved else self._finder
+        elif self._seeker and found is not None:
+            loop, joined = self._closer.join(submap, self._seeker.elsewhere, found, last)
         else:
             loop = self._closer.add(submap, last)
+        if loop and joined and joined is not self._unjoined:
+            loop = replace(loop, correction=self._misplacement(joined, submap))
+        self._pieces.grow(self._closer.atlas if self._closer else self._atlas, joined)
+        self._atlas.drop_last_if_known()
+        if joined:
+            self._unjoined = None if self._atlas.saved else self._unjoined
+            self._aim_search()
         loops = [loop] if loop else []
         self.loops += loops
-        self._atlas.drop_last_if_known()
         self.closure_seconds.append(perf_counter() - started)
         return loops

@@ -41,6 +41,8 @@ class Submap:
     seen_from: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint16))
     """Each point's keyframe."""
     intensity: np.ndarray | None = None
+    piece: int = 0
+    """Of the run. Travel, exposure and drift are counted from its start."""
 
     @property
     def surfel_voxel(self) -> float:

@@ -69,7 +69,8 @@ def encode(update: Update) -> Float32MultiArray:
     if scan := update.scan:
         columns = [scan.points] if scan.intensity is None else [scan.points, scan.intensity]
         points = np.column_stack(columns).astype(np.float32, copy=False)
-        fields["scan"] = [scan.end_time, scan.end, scan.covariance, scan.status.value]
+        state = scan.status.value, scan.lost, scan.piece
+        fields["scan"] = [scan.end_time, scan.end, scan.covariance, *state]
     label = json.dumps(fields, default=lambda value: value.tolist())
     width = points.shape[1]
     dimensions = [
@@ -90,7 +91,7 @@ def decode(message: Float32MultiArray) -> Update:
                 _matrix(mount["world_from_origin"], 4),
             )
         if fields["scan"]:
-            end_time, end, covariance, status = fields["scan"]
+            end_time, end, covariance, status, lost, piece = fields["scan"]
             width = 4 if message.layout.dim[1].label == "xyzi" else 3
             table = np.frombuffer(message.data, np.float32).reshape(-1, width)
             fields["scan"] = RegisteredScan(
@@ -100,6 +101,8 @@ def decode(message: Float32MultiArray) -> Update:
                 intensity=table[:, 3].copy() if width == 4 else None,
                 covariance=_matrix(covariance, 6),
                 status=Status(status),
+                lost=bool(lost),
+                piece=int(piece),
             )
         for name, kind in (("session", str), ("run", int), ("scans_sent", int)):
             fields[name] = kind(fields[name])

@@ -139,7 +139,9 @@ class SlamOutput:
 
     def _publish_map(self, run: SlamRun, mount: Mount, header: Header) -> None:
         started = time.monotonic()
-        points = run.slam.map_points(self._settings.published_map_points)
+        apart = run.slam.apart
+        most = max(self._settings.published_map_points // (1 + len(apart)), 1)
+        points = np.concatenate([run.slam.map_points(most), *(p.cloud(most).points for p in apart)])
         self._map.publish(cloud_message(header, transform_points(mount.world_from_origin, points)))
         self._next_map = started + max(MAP_SECONDS, (time.monotonic() - started) / MAP_SHARE)
 

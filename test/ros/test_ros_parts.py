@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -29,7 +31,7 @@ def nudge(motion):
 
 
 def test_the_link_keeps_every_bit(short_drive):
-    scan = short_drive.results[-1]
+    scan = replace(short_drive.results[-1], lost=True, piece=3)
     fields = {"session": "s", "run": 2, "scans_sent": 9, "odom_frame": "o", "owns_odom": True}
     sent = link.Update(**fields, summary={"warnings": ["é"]}, mount=MOUNT, scan=scan)
     wire = serialize_message(link.encode(sent))

@@ -95,6 +95,8 @@ def _map(
         odometry = trajectory
     box = view.box(points, [odometry.positions, trajectory.positions, true_positions])
     gaps = np.diff(np.searchsorted(odometry.times, trajectory.times), prepend=0) > 1
+    for first, last in (span for piece in slam.apart for span in piece.spans):
+        gaps |= np.diff((trajectory.times >= first) & (trajectory.times <= last), prepend=False)
     trouble = {}
     for kind in ("degenerate", "poor"):
         times = history["time"][history[kind] > 0] if history else np.empty(0)

@@ -9,11 +9,11 @@ from ct_icp_core.config import Config
 from ct_icp_core.geometry import inverse
 from ct_icp_core.odometry import RegisteredScan, Status
 from ct_icp_core.slam.keyframes import Window
+from ct_icp_core.slam.known import KnownMap
 from ct_icp_core.slam.localization.hint import Hint, on_mapped_ground, search_near
 from ct_icp_core.slam.localization.query import Query
 from ct_icp_core.slam.localization.sightings import Sighting, Survey
 from ct_icp_core.slam.localization.verdict import Trial
-from ct_icp_core.slam.saved.reading import SavedMap
 
 # In units of the scene's size: the travel between searches, at first and at most; how long
 # look-alikes are feared once seen; and how long dead reckoning alone is believed off the map.
@@ -32,8 +32,8 @@ _MOST_SUSPECTS = 3
 
 
 class Finder:
-    def __init__(self, saved: SavedMap, config: Config) -> None:
-        self._saved = saved
+    def __init__(self, known: KnownMap, config: Config) -> None:
+        self._known = known
         self._config = config.model_copy(update={"submap_scans": 0, "submap_length": 0.0})
         self._latest: RegisteredScan | None = None
         self._suggestion: tuple[np.ndarray, float] | None = None
@@ -45,6 +45,11 @@ class Finder:
         """Whether several places have fitted of late."""
         return self._window.travel < self._doubt_until
 
+    @property
+    def size(self) -> float:
+        """Of the scene, as of late."""
+        return self._window.size
+
     def restart(self, latest: RegisteredScan | None = None) -> None:
         """Forget everything but where the odometry is."""
         self._window = Window(self._config)
@@ -55,6 +60,14 @@ class Finder:
         self._next_travel, self._next_time = 0.0, np.inf
         self._doubt_until = self._reckon_until = 0.0
 
+    def turn_to(self, known: KnownMap) -> None:
+        """Search another map from now on."""
+        self._known, self._hint, self._suspects = known, None, []
+
+    def doubt(self) -> None:
+        """Believe no answer for a while, as a place has turned out to have a look-alike."""
+        self._doubt_until = self._window.travel + _DOUBT * self._window.size
+
     def reckon(self, map_from_odom: np.ndarray, latest: RegisteredScan, size: float) -> None:
         """Start again after driving off the map, from the last correction that was known."""
         self.restart(latest)
@@ -63,21 +76,32 @@ class Finder:
 
     def suggest(self, map_from_sensor: np.ndarray, radius: float) -> None:
         """Take a pose of the newest scan, or of the first if there has been none."""
-        self._suggestion = on_mapped_ground(map_from_sensor, self._saved), radius
+        self._suggestion = on_mapped_ground(map_from_sensor, self._known), radius
         self._hint, self._reckon_until = None, 0.0
 
     def add(
         self, scan: RegisteredScan, base_from_sensor: np.ndarray, may_search: bool
     ) -> np.ndarray | None:
         """Take the next scan, and return map_from_odom if it is now certain."""
+        found = self.sight(scan, base_from_sensor, may_search)
+        return found.map_from_odom if found else None
+
+    def sight(
+        self, scan: RegisteredScan, base_from_sensor: np.ndarray, may_search: bool
+    ) -> Sighting | None:
+        """Like `add`, with the evidence."""
         before = self._latest or scan
         self._poor = self._poor + 1 if scan.status is Status.POOR else 0
-        if self._poor == _POOR_SCANS or scan.end_time > before.end_time + _SILENCE:
+        if broken := scan.piece != before.piece:
+            self._hint, before = None, scan
+        if broken or self._poor == _POOR_SCANS or scan.end_time > before.end_time + _SILENCE:
             self._reckon_until = 0.0
             self._renew_window()
         elif scan.end_time > self._next_time:
             self._renew_window()
         self._latest = scan
+        if scan.lost:
+            return None
         if self._window.add(0, scan):
             self._window.slide()
             self._next_time = scan.end_time + _PATIENCE
@@ -91,12 +115,12 @@ class Finder:
 
         size, travel = self._window.size, self._window.travel
         query = Query(self._window.keyframes, size, self._config, base_from_sensor)
-        survey = Survey(query, self._saved, self._config)
+        survey = Survey(query, self._known, self._config)
         found = self._near_hint(survey) or self._anywhere(survey)
         eager = len(self._suspects) == 1 or travel < self._reckon_until
         step = np.clip(0.0 if eager else 0.2 * travel / size, _FIRST_STEP, _LONGEST_STEP)
         self._next_travel = travel + step * size
-        return found.map_from_odom if found else None
+        return found
 
     def _renew_window(self) -> None:
         """Begin a window whose distances start at zero again."""
@@ -115,7 +139,7 @@ class Finder:
 
     def _near_hint(self, survey: Survey) -> Sighting | None:
         hint = self._drifted_hint()
-        poses = search_near(hint, survey.query, self._saved) if hint else []
+        poses = search_near(hint, survey.query, self._known) if hint else []
         if hint is None or not poses:
             return None
         trial = Trial(survey, [])
@@ -137,7 +161,7 @@ class Finder:
         best = verdict.best
         self._suspects = [*([best] if best else []), *verdict.rivals][:_MOST_SUSPECTS]
         if verdict.rivals:
-            self._doubt_until = travel + _DOUBT * survey.query.size
+            self.doubt()
         elif verdict.distinctive:
             self._doubt_until = 0.0
         if best is None or self.in_doubt:

@@ -9,9 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ct_icp_core.geometry import inverse, rotation_angle, transform_points, yaw_pose
 from ct_icp_core.slam.drift import STOREY_STRETCH
+from ct_icp_core.slam.known import KnownMap
 from ct_icp_core.slam.localization.query import Query
 from ct_icp_core.slam.localization.surroundings import Surroundings, surfaces
-from ct_icp_core.slam.saved.reading import SavedMap
 
 _GRID_SIZES = 1.5
 _YAW_STEP = radians(3.0)
@@ -37,10 +37,10 @@ class Hint:
         return bool(shift <= self.radius and rotation_angle(error) <= self.angle)
 
 
-def on_mapped_ground(map_from_sensor: np.ndarray, saved: SavedMap) -> np.ndarray:
+def on_mapped_ground(map_from_sensor: np.ndarray, known: KnownMap) -> np.ndarray:
     """The pose at the height of the nearest mapped path: a click in RViz has no height."""
-    up, position = saved.world_from_map[2, :3], map_from_sensor[:3, 3]
-    paths = [transform_points(saved.graph.poses[node], path) for node, path in saved.paths.items()]
+    up, position = known.world_from_map[2, :3], map_from_sensor[:3, 3]
+    paths = [transform_points(known.poses[node], path) for node, path in known.paths.items()]
     offsets = np.concatenate(paths) - position
     heights = offsets @ up
     # Height decides only between floors.
@@ -50,7 +50,7 @@ def on_mapped_ground(map_from_sensor: np.ndarray, saved: SavedMap) -> np.ndarray
     return pose
 
 
-def search_near(hint: Hint, query: Query, saved: SavedMap) -> list[np.ndarray]:
+def search_near(hint: Hint, query: Query, known: KnownMap) -> list[np.ndarray]:
     """Values of map_from_odom at which walls and objects coincide best, seen from above.
 
     This needs no features, so it works on the few scan lines of a sensor at rest.
@@ -58,9 +58,9 @@ def search_near(hint: Hint, query: Query, saved: SavedMap) -> list[np.ndarray]:
     middle = transform_points(hint.map_from_odom, query.middle)
     radius = hint.radius + hint.angle * float(np.linalg.norm(query.middle - hint.anchor))
     radius = min(radius, query.size)
-    if saved.distance(middle) > radius + 0.5 * query.size:
+    if known.distance(middle) > radius + 0.5 * query.size:
         return []
-    around = Surroundings(saved, middle)
+    around = Surroundings(known, middle)
     map_from_old, old = around.pose, around.submap
     new, cell = query.submap(old.resolution), old.surfel_voxel
     guess = inverse(map_from_old) @ hint.map_from_odom @ new.odom_from_submap

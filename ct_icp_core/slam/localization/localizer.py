@@ -66,7 +66,7 @@ class Localizer(Mapper):
             return State.AMBIGUOUS if self._finder.in_doubt else self._state
         # Neither the map nor the odometry vouches for such a scan.
         unsure = any(scan.status is Status.POOR for scan in self._coasting)
-        return State.LOST if unsure else State.LOCALIZED
+        return State.LOST if unsure or (self._latest and self._latest.lost) else State.LOCALIZED
 
     @property
     def map_from_odom(self) -> np.ndarray:
@@ -114,12 +114,14 @@ class Localizer(Mapper):
         }
 
     def _add(self, scan: RegisteredScan) -> list[Loop]:
-        self._travel += float(np.linalg.norm(scan.end[:3, 3] - (self._latest or scan).end[:3, 3]))
-        self._latest = scan
+        before, self._latest = self._latest or scan, scan
+        self._travel += float(np.linalg.norm(scan.end[:3, 3] - before.end[:3, 3]))
         self.scans += 1
         self._odometry.append(scan.end_time, 0.0, scan.end)
         if self._state is State.LOCALIZED:
-            if not self._track(scan, self._map_from_odom):
+            if scan.lost or scan.piece != before.piece:
+                self._lose(scan, before)
+            elif not self._track(scan, self._map_from_odom):
                 self._coast(scan)
         elif (found := self._finder.add(scan, self.world_from_origin, self.may_search)) is not None:
             self._track(scan, found)
@@ -140,6 +142,17 @@ class Localizer(Mapper):
         if self.found_after is None:
             self.found_after, self._first_correction = self._travel, self._map_from_odom
         return True
+
+    def _lose(self, scan: RegisteredScan, before: RegisteredScan) -> None:
+        """A guess must not be fitted, as it may lie on a look-alike.
+
+        If the odometry finds its own map again, the last correction still holds.
+        """
+        self.times_lost += not before.lost
+        self._coasting = []
+        if scan.piece != before.piece:
+            self._state = State.LOST
+            self._finder.restart(scan)
 
     def _coast(self, scan: RegisteredScan) -> None:
         self._coasting.append(scan)

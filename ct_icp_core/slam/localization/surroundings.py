@@ -1,4 +1,4 @@
-"""The saved map about one position as one submap, and the fit of a new submap to that.
+"""A map about one position as one submap, and the fit of a new submap to that.
 
 One submap has seen what lies at its ends from one side only. A short run in the other direction
 sees the other side, which the map has in the neighbouring submaps.
@@ -10,8 +10,8 @@ import numpy as np
 
 from ct_icp_core.geometry import inverse
 from ct_icp_core.native import _registration as native
+from ct_icp_core.slam.known import KnownMap
 from ct_icp_core.slam.refinement import Alignment, align
-from ct_icp_core.slam.saved.reading import SavedMap
 from ct_icp_core.slam.submap import Submap
 from ct_icp_core.slam.surfels import Surfels
 
@@ -21,13 +21,13 @@ _SHORT_PATH = 0.1
 
 
 class Surroundings:
-    def __init__(self, saved: SavedMap, position: np.ndarray) -> None:
-        nodes = [node for node, _ in saved.near(position)[:_SUBMAPS_AROUND]]
+    def __init__(self, known: KnownMap, position: np.ndarray) -> None:
+        nodes = [node for node, _ in known.near(position)[:_SUBMAPS_AROUND]]
         self.node = nodes[0]
-        self.pose = saved.graph.poses[self.node]
+        self.pose = known.poses[self.node]
         """map_from_submap of `node`, whose frame `submap` is in."""
-        submaps = [saved.place(node).submap for node in nodes]
-        parts = list(zip(inverse(self.pose) @ saved.graph.poses[nodes], submaps, strict=True))
+        submaps = [known.place(node).submap for node in nodes]
+        parts = list(zip(inverse(self.pose) @ known.poses[nodes], submaps, strict=True))
         self.submap = replace(
             submaps[0],
             points=np.concatenate([native.transform(pose, old.points) for pose, old in parts]),

@@ -66,9 +66,10 @@ class Trial:
         best = self._best()
         others = [other for other in self.held + self._failed if other is not best]
         if best is None:
-            return Verdict(None, self.held if len(self.held) > 1 else [])
-        others = [other for other in others if not self._survey.same(other, best)]
-        standing = [other for other in others + self._untried if not self._refutes(best, other)]
+            return Verdict(None, self._contested(self.held))
+        others = [other for other in others if self._survey.compete(other, best)]
+        untried = [other for other in self._untried if self._survey.compete(other, best)]
+        standing = [other for other in others + untried if not self._refutes(best, other)]
         # A rival that the map hardly shows explains little, though it may be the truth.
         distinctive = any(self._survey.is_covered(other) for other in others)
         return Verdict(best, standing or ([] if distinctive else others), distinctive)
@@ -79,7 +80,12 @@ class Trial:
 
     def _is_tied(self) -> bool:
         """Two places fit so well that no third could refute them."""
-        return len(self.held) > 1 and sorted(map(self._misfit, self.held))[1] < _MARGIN
+        close = [one for one in self._contested(self.held) if self._misfit(one) < _MARGIN]
+        return bool(self._contested(close))
+
+    def _contested(self, sightings: list[Sighting]) -> list[Sighting]:
+        compete = self._survey.compete
+        return [one for one in sightings if any(compete(one, other) for other in sightings)]
 
     def _refutes(self, best: Sighting, other: Sighting) -> bool:
         misfit = self._misfit(best)

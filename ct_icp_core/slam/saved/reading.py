@@ -9,9 +9,8 @@ import numpy as np
 
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
-from ct_icp_core.geometry import inverse
 from ct_icp_core.slam.clouds import gather_cloud
-from ct_icp_core.slam.drift import STOREY_STRETCH
+from ct_icp_core.slam.known import KnownMap
 from ct_icp_core.slam.place import Features, Place
 from ct_icp_core.slam.results import MapCloud, View
 from ct_icp_core.slam.saved import records
@@ -19,12 +18,9 @@ from ct_icp_core.slam.saved.folder import MapFolder
 from ct_icp_core.slam.saved.manifest import NAME, DamageError, Entry
 
 _PLACES_IN_MEMORY = 6
-# A submap is fullest about its origin, so that its distance counts too, by this much.
-_OFF_CENTRE = 0.3
-_NEAREST = 8
 
 
-class SavedMap:
+class SavedMap(KnownMap):
     def __init__(self, folder: Path | str) -> None:
         """Check every file. A damaged, partial or newer map raises `InputError`."""
         self.folder = MapFolder(_locate(Path(folder).expanduser().absolute()))
@@ -43,14 +39,13 @@ class SavedMap:
         self.place = lru_cache(_PLACES_IN_MEMORY)(partial(_read_place, self.folder, self.entries))
         self.point_count = 0
         self.radii = np.full(count, -np.inf)
-        self.paths: dict[int, np.ndarray] = {}
-        """The keyframes' positions in each submap's frame."""
+        self.poses, self.paths = self.graph.poses, {}
+        self.resolutions = {node: entry.resolution for node, entry in self.entries.items()}
         for node in self.entries:
             submap = _read_place(self.folder, self.entries, node).submap
             self.point_count += len(submap.points)
             self.radii[node] = submap.radius
             self.paths[node] = submap.positions.astype(np.float32)
-        self._from_map = inverse(self.graph.poses)
 
     @property
     def path(self) -> Path:
@@ -71,23 +66,6 @@ class SavedMap:
         images = self.manifest.images
         changes = {"level_submaps": images.levelled, "elevation_span": images.span}
         return config.model_copy(update=changes)
-
-    def near(self, position: np.ndarray) -> list[tuple[int, float]]:
-        """A few submaps, first the one that shows `position` best, and how far their paths are."""
-        local = (self._from_map[:, :3] @ np.append(position, 1.0)) * STOREY_STRETCH
-        to_origins = np.linalg.norm(local, axis=1)
-        nodes = (to_origins - self.radii).argsort()[: min(_NEAREST, len(self.entries))].tolist()
-        gaps = {
-            node: float(
-                np.linalg.norm(self.paths[node] * STOREY_STRETCH - local[node], axis=1).min()
-            )
-            for node in nodes
-        }
-        return sorted(gaps.items(), key=lambda item: item[1] + _OFF_CENTRE * to_origins[item[0]])
-
-    def distance(self, position: np.ndarray) -> float:
-        """From the path that was mapped."""
-        return min(gap for _, gap in self.near(position))
 
 
 def _locate(folder: Path) -> Path:

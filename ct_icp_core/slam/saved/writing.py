@@ -54,22 +54,32 @@ def vacant(folder: Path, label: str) -> Path:
 
 
 class MapWriter:
-    """Saves one run's atlas, any number of times. Each save writes only what is new."""
+    """Saves one run's atlases, any number of times. Each save writes only what is new."""
 
     def __init__(self) -> None:
         self._files: dict[int, tuple[File, File]] = {}
         """The submap and the features of each of the run's own places."""
         self._written: dict[Path, Manifest] = {}
 
-    def save(self, folder: Path, atlas: Atlas, config: Config, world_from_map: np.ndarray) -> bool:
+    def save(
+        self,
+        folder: Path,
+        atlas: Atlas,
+        config: Config,
+        world_from_map: np.ndarray,
+        map_from_atlas: np.ndarray,
+    ) -> bool:
         """False, with nothing written, if it would undo another run's change to the loaded map."""
         folder = folder.expanduser().resolve()
+        graph = Graph(map_from_atlas @ atlas.graph.poses, atlas.graph.edges)
         with writing(folder):
             folder.parent.mkdir(parents=True, exist_ok=True)
             with _opened(folder.parent) as parent:
                 with suppress(OSError):  # Some network file systems have no locks.
                     fcntl.flock(parent, fcntl.LOCK_EX)
-                write = partial(self._write, atlas, config, world_from_map)
+                write = partial(
+                    self._write, atlas, config, records.pack_graph(graph, world_from_map)
+                )
                 ours, loaded = self._written.get(folder), atlas.saved
                 old = check_target(folder, frozenset(ours.files() if ours else ()))
                 if loaded and folder == loaded.path.resolve() and old != (ours or loaded.manifest):
@@ -80,7 +90,7 @@ class MapWriter:
         return True
 
     def _write(
-        self, atlas: Atlas, config: Config, world_from_map: np.ndarray, folder: Path, has: set[str]
+        self, atlas: Atlas, config: Config, graph: bytes, folder: Path, has: set[str]
     ) -> Manifest:
         """Write the files that the folder lacks, and then the manifest."""
 
@@ -103,8 +113,7 @@ class MapWriter:
                     store("submap", records.pack_submap(place.submap)),
                     store("features", records.pack_features(place.features)),
                 )
-            entries.append(_entry(atlas.first + number, place, *files))
-        graph = records.pack_graph(Graph(atlas.graph.poses, atlas.graph.edges), world_from_map)
+            entries.append(_entry(atlas.node(number), place, *files))
         try:  # A map that cannot be opened must not replace one that can.
             records.unpack_graph(graph)
         except DamageError as error:
