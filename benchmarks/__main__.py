@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from benchmarks import large_graphs, localization, long_drives, loops, odometry
-from benchmarks.drives import NAMES
+from benchmarks.drives import NAMES, REAL
 from benchmarks.runner import due, render, run
 from benchmarks.schedule import plan
 from benchmarks.store import Reuse, Store
@@ -24,6 +24,7 @@ from ct_icp_core.simulation import SCENES
 _ROOT = Path(__file__).resolve().parents[1]
 _DATA = _ROOT.parent / "shared" / "data"
 _KITTI_DRIVE = "2011_09_26/2011_09_26_drive_0013_sync"
+_BAG_HELP = "That recording's bag, with a truth.tum beside it."
 _PEER_MODULES = ("kiss_icp", "genz_icp", "kiss_slam")
 
 TABLES = {
@@ -95,6 +96,15 @@ def main(
     kit: Annotated[
         Path | None, typer.Option(envvar="CT_ICP_KIT", exists=True, help="The KIT drive's bag.")
     ] = None,
+    nclt: Annotated[
+        Path | None, typer.Option(envvar="CT_ICP_NCLT", exists=True, help=_BAG_HELP)
+    ] = None,
+    balm: Annotated[
+        Path | None, typer.Option(envvar="CT_ICP_BALM", exists=True, help=_BAG_HELP)
+    ] = None,
+    kitti_imu: Annotated[
+        Path | None, typer.Option(envvar="CT_ICP_KITTI_IMU", exists=True, help=_BAG_HELP)
+    ] = None,
     jobs: Annotated[int, typer.Option(min=1, help="Cores to use, one per job.")] = 2,
     motions: Annotated[
         Path, typer.Option(envvar="CT_ICP_MOTIONS", help="The folder of recorded trajectories.")
@@ -109,6 +119,9 @@ def main(
         bool, typer.Option("--keep-peers", help="Measure ours again, against kept peers.")
     ] = False,
     no_peers: Annotated[bool, typer.Option("--no-peers", help="Measure ours alone.")] = False,
+    only_peers: Annotated[
+        bool, typer.Option("--only-peers", help="Measure the peers' jobs that are not kept.")
+    ] = False,
     minutes: Annotated[
         float, typer.Option(min=0.0, help="Start no job that would end later than this.")
     ] = math.inf,
@@ -124,38 +137,40 @@ def main(
 ) -> None:
     """Regenerate the tables of docs/benchmarks.md.
 
-    A run narrowed by --scene, --seeds, --duration or --no-peers only prints.
+    A run narrowed by --scene, --seeds, --duration, --no-peers or --only-peers only prints.
     """
     names = tables or list(TABLES)
-    for given, known in ((names, [*TABLES, "odometry"]), (scene or [], {*SCENES, *NAMES})):
+    for given, known in ((names, [*TABLES, "odometry"]), (scene or [], {*SCENES, *NAMES, *REAL})):
         if unknown := set(given) - set(known):
             choices = ", ".join(sorted(known))
             raise typer.BadParameter(f"unknown '{unknown.pop()}'; choose from {choices}")
-    if not (document or scene or seeds or duration or no_peers):
+    if not (document or scene or seeds or duration or no_peers or only_peers):
         document = _ROOT / "docs" / "benchmarks.md"
     results = results.resolve()
     for folder in (results, document.parent if document else results):
         folder.mkdir(parents=True, exist_ok=True)
     kitti = kitti.resolve() if kitti else _unpacked_kitti(results)
-    kit = kit.resolve() if kit else None
+    kit, *bags = (bag.resolve() if bag else None for bag in (kit, nclt, balm, kitti_imu))
     options = Options(
-        scene or None, seed, seeds, duration, peer_limit, kitti, kit, motions.resolve()
+        scene or None, seed, seeds, duration, peer_limit, kitti, kit, motions.resolve(), *bags
     )
+    keep_peers |= only_peers
     reuse: Reuse = "everything" if resume or render_only else "peers" if keep_peers else "nothing"
     store = Store(results, reuse)
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     with tempfile.TemporaryDirectory(prefix="scans-", dir=results) as scans:
         pictures = document.parent if document else None
         chosen = _make_tables(names, replace(options, pictures=pictures, scans=Path(scans)))
-        work = {} if render_only else due(chosen.items(), store, not no_peers)
+        work = {} if render_only else due(chosen.items(), store, not no_peers, not only_peers)
         if plan_only:
             print(plan(work, min(jobs, len(os.sched_getaffinity(0)))))
             return
         if any(job.has_peer for job in work) and not all(map(find_spec, _PEER_MODULES)):
             raise typer.BadParameter("the peers are not installed; use `make bench`")
         kept = ((name, render(table, store)) for name, table in chosen.items())
-        texts = kept if render_only else run(chosen, jobs, store, not no_peers, 60 * minutes)
-        if not _report(texts, chosen, store, document) and not no_peers:
+        measured = run(chosen, jobs, store, not no_peers, 60 * minutes, not only_peers)
+        whole = _report(kept if render_only else measured, chosen, store, document)
+        if not (whole or no_peers or only_peers):
             raise typer.Exit(1)
 
 

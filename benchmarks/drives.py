@@ -8,21 +8,28 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from benchmarks.spoiling import Fault
 from benchmarks.table import Options
 from ct_icp_core import Config, InputError, Scan, Trajectory
+from ct_icp_core.files.trajectory_files import read_trajectory
+from ct_icp_core.geometry import yaw_pose
 from ct_icp_core.recordings import open_recording
-from ct_icp_core.simulation import RECORDED_SCENES, Simulation, make_simulation
+from ct_icp_core.simulation import RECORDED_SCENES, Simulation, faults, make_simulation
 from ct_icp_core.simulation.recorded import motion_file
 
-REAL = ("kitti", "kit")
-DENSE = (*REAL, "town")
+WITH_TRUTH_FILE = ("kitti_imu", "nclt", "balm")
+"""Bags whose reference is the truth.tum beside them."""
+REAL = ("kit", "kitti", *WITH_TRUTH_FILE)
+DENSE = ("kitti", "kit", "town")
 """The drives with 64 beams. Speed is measured on these."""
 SCANS_PER_SECOND = 10
 
 
 class _Plan(NamedTuple):
     seconds: float
-    """About how long the drive lasts."""
+    """About how long the drive lasts, at ten scans a second."""
     peer_cost: float
     """About how many seconds a peer takes per scan, counting a time-out."""
     cut: bool = False
@@ -48,6 +55,14 @@ _PLANS = _ODOMETRY | {
     "drifting": _Plan(61, 0.12),
     "indoor": _Plan(57, 0.02),
     "floors": _Plan(56, 0.07),
+    "kitti_imu": _Plan(10.1, 0.15),
+    "nclt": _Plan(114, 0.03),
+    "balm": _Plan(17.7, 0.15),
+    "parked_in_meadow": _Plan(10, 0.05),
+    "meadow": _Plan(18, 0.05),
+    "queue": _Plan(19, 0.05),
+    "whirled": _Plan(30, 0.3),
+    "hall": _Plan(25, 0.02),
 }
 _USUAL = _Plan(50, 0.12)
 NAMES = tuple(_ODOMETRY)
@@ -63,6 +78,8 @@ class Drive:
     """A real recording, or the folder of the motion that a scene follows."""
     sensor: tuple[int, int] | tuple[None, None] = (None, None)
     """Beams and columns."""
+    fault: Fault | None = None
+    pattern: str | None = None
     cache: Path | None = field(default=None, repr=False, compare=False)
     """Where a scan is left once it has been simulated."""
 
@@ -75,6 +92,10 @@ class Drive:
     def peer_cost(self) -> float:
         return _PLANS.get(self.name, _USUAL).peer_cost
 
+    @property
+    def title(self) -> str:
+        return f"{self.name}, {self.fault}" if self.fault else self.name
+
     def first(self, seconds: float | None) -> "Drive":
         return replace(self, duration=seconds) if seconds and seconds < self.seconds else self
 
@@ -83,22 +104,35 @@ class Drive:
         if self.name in REAL and self.source:
             recording = open_recording(self.source, Config())
             count = round(self.duration * SCANS_PER_SECOND) if self.duration else None
-            return islice(recording, count), recording.truth
+            truth = recording.truth
+            if self.name in WITH_TRUTH_FILE:
+                truth = read_trajectory(truth_file(self.source))
+            return self._spoiled(islice(recording, count)), truth
         simulation = make_simulation(
             self.name,
             self.seed,
             beams=self.sensor[0],
             columns=self.sensor[1],
             duration=self.duration,
+            pattern=self.pattern,
             motions=self.source,
         )
-        return self._through(self.cache, simulation) if self.cache else simulation, simulation.truth
+        scans = self._through(self.cache, simulation) if self.cache else simulation
+        if self.fault and self.fault.kind == "merged":
+            behind, delay = self.fault.arguments
+            mount = yaw_pose(0.0, np.array([-behind, 0.0, 0.0]))
+            rear = simulation.another_sensor(mount, delay)
+            return faults.merged((scans, np.eye(4)), (rear, mount)), simulation.truth
+        return self._spoiled(scans), simulation.truth
+
+    def _spoiled(self, scans: Iterable[Scan]) -> Iterable[Scan]:
+        return self.fault.apply(scans) if self.fault else scans
 
     def _through(self, cache: Path, simulation: Simulation) -> Iterator[Scan]:
         """Whoever reaches a scan first simulates it. A drive cut short shares the whole one's."""
-        beams, columns = self.sensor
+        sensor = "{}x{}{}".format(*self.sensor, self.pattern or "")
         for index in range(len(simulation)):
-            file = cache / f"{self.name}-{self.seed}-{beams}x{columns}-{index}.pickle"
+            file = cache / f"{self.name}-{self.seed}-{sensor}-{index}.pickle"
             if not file.exists():
                 draft = file.with_suffix(f".{os.getpid()}")
                 draft.write_bytes(pickle.dumps(replace(simulation.sweep(index), intensity=None)))
@@ -106,10 +140,16 @@ class Drive:
             yield pickle.loads(file.read_bytes()).scan()
 
 
+def truth_file(bag: Path) -> Path:
+    return bag.parent / "truth.tum"
+
+
 def absence(name: str, options: Options) -> str:
     """Why a drive cannot be run, or nothing."""
     if name in REAL and not getattr(options, name):
-        return f"the recording was not given; name it with --{name}"
+        return f"the recording was not given; name it with --{name.replace('_', '-')}"
+    if name in WITH_TRUTH_FILE and not truth_file(getattr(options, name)).exists():
+        return "there is no truth.tum beside its bag"
     if name in RECORDED_SCENES:
         try:
             motion_file(name, options.motions)

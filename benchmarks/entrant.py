@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ct_icp_core import Trajectory
 
 OURS, OUR_SLAM = "ours", "ours, with loops"
-PEERS: dict[str, Callable[[float, int], System]] = {
+PEERS: dict[str, Callable[..., System]] = {
     "kiss-icp": KissIcp,
     "genz-icp": GenzIcp,
     "kiss-slam": KissSlam,
@@ -35,7 +35,9 @@ class Entrant:
 
     def make(self) -> System:
         if self.system in PEERS:
-            peer = PEERS[self.system](_RESERVE_SCANS * self.limit, self.threads)
+            peer = PEERS[self.system](
+                _RESERVE_SCANS * self.limit, self.threads, **dict(self.settings)
+            )
             peer.allowance = self.limit
             return peer
         if self.system == OUR_SLAM:
@@ -59,6 +61,8 @@ class Pass:
     """From `System.details`."""
     until_stopped: Trajectory | None = None
     """The path of one that timed out."""
+    processor_seconds: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """Like `seconds`, but a busy machine hardly changes them."""
 
     @property
     def mean_ms(self) -> float | None:
@@ -95,6 +99,7 @@ def finish() -> Pass:
     _megabytes[-1] = peak_megabytes()
     costs, path = (np.array(_system.seconds), np.array(_megabytes)), _system.trajectory()
     usable = path if len(path) > 1 and np.isfinite(path.poses).all() else None
+    details, processor = _system.details(), np.array(_system.processor_seconds)
     if _system.timed_out:
-        return Pass(*costs, None, _system.time_out_note, _system.details(), usable)
-    return Pass(*costs, usable, "" if usable else "gave no finite path", _system.details())
+        return Pass(*costs, None, _system.time_out_note, details, usable, processor)
+    return Pass(*costs, usable, "" if usable else "gave no finite path", details, None, processor)

@@ -6,8 +6,10 @@ from functools import partial
 from benchmarks.ablation import Ablation
 from benchmarks.accuracy import Kit, Scenes
 from benchmarks.covariance import Covariance
+from benchmarks.real import Real
 from benchmarks.speed import Points, Speed, breakdown
 from benchmarks.steadiness import Memory, Repeatability
+from benchmarks.strain import Strain
 from benchmarks.study import verdict_table
 from benchmarks.table import Options, Table
 
@@ -19,11 +21,13 @@ TABLES: dict[str, Callable[[Options], Table]] = {
     "points": Points.table,
     "scenes": scenes,
     "kit": Kit.table,
+    "real": Real.table,
+    "strain": Strain.table,
     "covariance": Covariance.table,
     "memory": Memory.table,
     "repeatability": Repeatability.table,
     "ablation": ablation,
     "targets": partial(
-        verdict_table, (Speed, Scenes, Kit, Covariance, Memory, Points, Repeatability)
+        verdict_table, (Speed, Scenes, Kit, Real, Strain, Covariance, Memory, Points, Repeatability)
     ),
 }

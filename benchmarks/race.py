@@ -76,7 +76,7 @@ class Race(Job):
     def label(self) -> str:
         who = " and ".join(dict.fromkeys(one.system for one in self.entrants))
         seed = "" if self.drive.name in REAL else f" {self.drive.seed}"
-        return f"{self.drive.name}{seed}: {who}"
+        return f"{self.drive.title}{seed}: {who}"
 
     @property
     def all_cores(self) -> bool:
@@ -104,6 +104,7 @@ class Race(Job):
             drive.peer_cost / one.threads if one.system in PEERS else _OUR_COSTS[one.system]
             for one in self.entrants
         )
+        each *= drive.fault.share if drive.fault else 1.0
         return _START_COST * (1 + len(self.entrants)) + each * drive.seconds * SCANS_PER_SECOND
 
     def __call__(self) -> Outcome:
@@ -128,3 +129,11 @@ def with_peer(drive: Drive, peer: str, options: Options, threads: int = 1) -> Ra
     theirs = Entrant(peer, threads, options.peer_limit * (2 if dense else 1) * threads)
     paired = dense and peer == "kiss-icp"
     return Race(drive, (Entrant(threads=threads), theirs) if paired else (theirs,), threads > 1)
+
+
+def kiss_icp_alone(drive: Drive, options: Options) -> Race:
+    """It deskews as if a sweep lasted until the next scan, so not on thinned ones."""
+    thinned = drive.fault is not None and drive.fault.kind == "thinned"
+    settings = (("deskew", False),) if thinned else ()
+    limit = options.peer_limit * (2 if drive.name in REAL else 1)
+    return Race(drive, (Entrant("kiss-icp", 1, limit, settings),))

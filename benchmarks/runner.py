@@ -82,7 +82,7 @@ def _outcome(job: Job, future: "Future[float | None]") -> str:
 
 def _measure(labels: dict[Job, str], parallel: int, store: Store, limit: float) -> Iterator[Job]:
     cores, start = os.sched_getaffinity(0), monotonic()
-    single, left = [{core} for core in sorted(cores)[:parallel]], in_order(labels)
+    single, left = [{core} for core in sorted(cores)[:parallel]], in_order(labels, parallel)
     for all_cores, core_sets in ((True, [cores]), (False, single)):
         jobs = [job for job in left if job.all_cores == all_cores]
         for job, future in _finish(jobs, core_sets, store, start + limit):
@@ -108,12 +108,14 @@ def render(table: Table, store: Store) -> str | None:
         return None
 
 
-def due(tables: Iterable[tuple[str, Table]], store: Store, peers: bool = True) -> dict[Job, str]:
+def due(
+    tables: Iterable[tuple[str, Table]], store: Store, peers: bool = True, ours: bool = True
+) -> dict[Job, str]:
     """The jobs that are yet to be measured, with their labels. Tables share equal jobs."""
     labels: dict[Job, str] = {}
     for name, table in tables:
         for label, job in table.work().items():
-            if (peers or not job.has_peer) and not store.has(job):
+            if (peers if job.has_peer else ours) and not store.has(job):
                 labels.setdefault(job, f"{name}, {label}")
     return labels
 
@@ -124,13 +126,14 @@ def run(
     store: Store | None = None,
     peers: bool = True,
     seconds: float = math.inf,
+    ours: bool = True,
 ) -> Iterator[tuple[str, str | None]]:
     """Each table's name and Markdown, as soon as its jobs have ended.
 
     A job that would end later than `seconds` after the start is left out.
     """
     store = store or Store()
-    labels = due(tables.items(), store, peers)
+    labels = due(tables.items(), store, peers, ours)
     waiting = {name: labels.keys() & table.work().values() for name, table in tables.items()}
     yield from ((name, render(tables[name], store)) for name in tables if not waiting[name])
     for job in _measure(labels, parallel, store, seconds):

@@ -29,6 +29,8 @@ class System(ABC):
         self.name = name
         self.seconds: list[float] = []
         """Spent on each scan."""
+        self.processor_seconds: list[float] = []
+        """The same, without the time for which other processes had the core."""
         self.timed_out = False
         self.allowance = 0.0
         """Seconds by which each scan refills the budget, up to its first size."""
@@ -62,7 +64,8 @@ class System(ABC):
         start, processor = perf_counter(), process_time()
         result = work()
         self.seconds.append(perf_counter() - start)
-        self._budget += self.allowance - (process_time() - processor)
+        self.processor_seconds.append(process_time() - processor)
+        self._budget += self.allowance - self.processor_seconds[-1]
         self._budget = min(self._budget, self._full_budget)
         self.timed_out = self._budget < 0
         return result
@@ -96,6 +99,7 @@ class OurOdometry(System):
         self.tracked = 0
         self._odometry = ours.Odometry(self.config)
         self._beliefs = array("d")
+        self._well_tracked = array("b")
 
     def add(self, scan: Scan) -> None:
         self._latest = self._timed(partial(self._odometry.register, scan.points, scan.times))
@@ -104,12 +108,18 @@ class OurOdometry(System):
         if result.registered:
             self._times.append(result.end_time)
             self._poses.append(result.end)
+            well = result.status is ours.Status.TRACKING and not result.degenerate
+            self._well_tracked.append(bool(well))
             covariances = result.pose_covariance, result.twist_covariance
             self._beliefs.extend(np.concatenate([result.twist, *map(np.diag, covariances)]))
 
     def details(self) -> dict[str, Any]:
         """A row of `beliefs` is a pose's twist, then the variances of the pose and of the twist."""
-        return {"tracked": self.tracked, "beliefs": np.reshape(self._beliefs, (-1, 18))}
+        return {
+            "tracked": self.tracked,
+            "well_tracked": np.array(self._well_tracked, bool),
+            "beliefs": np.reshape(self._beliefs, (-1, 18)),
+        }
 
 
 class OurSlam(OurOdometry):
@@ -132,6 +142,7 @@ class OurSlam(OurOdometry):
             "loops": len(self.slam.loops),
             "closures": [replace(loop, picture=None) for loop in self.slam.loops],
             "odometry": self.slam.odometry(),
+            "pieces_apart": len(self.slam.apart),
             "submaps": self.slam.submap_count,
             "closure_seconds": list(self.slam.closure_seconds),
         }
@@ -151,13 +162,14 @@ class Peer(System):
 
 
 class KissIcp(Peer):
-    def __init__(self, budget: float, threads: int = 1) -> None:
+    def __init__(self, budget: float, threads: int = 1, deskew: bool = True) -> None:
         from kiss_icp.config import load_config
         from kiss_icp.kiss_icp import KissICP
 
         super().__init__("kiss-icp", budget)
         config = load_config(None)
         config.registration.max_num_threads = threads
+        config.data.deskew = deskew
         self._odometry = KissICP(config)
 
     def add(self, scan: Scan) -> None:

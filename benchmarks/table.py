@@ -26,6 +26,10 @@ class Options:
     kitti: Path | None
     kit: Path | None
     motions: Path | None = None
+    nclt: Path | None = None
+    balm: Path | None = None
+    kitti_imu: Path | None = None
+    """Bags, each with a truth.tum beside it."""
     pictures: Path | None = field(default=None, repr=False)
     """The folder for plots. Without one, none is drawn."""
     scans: Path | None = field(default=None, repr=False)

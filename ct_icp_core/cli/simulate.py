@@ -13,7 +13,7 @@ def simulate(
         str,
         typer.Argument(
             help="demo, town, loop, opposite, hills, drifting, indoor, blocks, floors, city, "
-            "tunnel, handheld, two_wheeler, highway, parked, stairwell, room, meadow, "
+            "tunnel, handheld, two_wheeler, highway, parked, stairwell, room, hall, meadow, "
             "parked_in_meadow, queue or whirled; "
             "with --motions also kitti_car, nclt_segway or hilti_handheld.",
             metavar="SCENE",

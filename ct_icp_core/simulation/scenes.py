@@ -52,8 +52,10 @@ def _streets(rng: Generator, route: Route, slope: float = 0.01, built_up: float 
     return Stage(outdoors.town(route, terrain, rng, built_up), route, terrain)
 
 
-def _either_hand(rng: Generator, waypoints: list[tuple[float, float]]) -> Route:
-    return Route(np.array(waypoints) * (1, rng.choice([1, -1])))
+def _either_hand(
+    rng: Generator, waypoints: list[tuple[float, float]], rounding: float = 9.0
+) -> Route:
+    return Route(np.array(waypoints) * (1, rng.choice([1, -1])), rounding)
 
 
 def _circuit(rng: Generator, length: float = 115.0, width: float = 75.0) -> Route:
@@ -169,6 +171,14 @@ def room(rng: Generator) -> Stage:
     return Stage(world, route, Terrain(rng), platform, _SIXTEEN_BEAMS, lanes=())
 
 
+def hall(rng: Generator) -> Stage:
+    """A cart with 16 beams, at about 1.5 m/s round three sides of a hall with pillars and goods."""
+    route = _either_hand(rng, [(0, 0), (22, 0), (22, 12), (12, 12)], rounding=1.0)
+    world = indoors.hall(np.concatenate([np.add(route.points, (0, 0, z)) for z in (0.5, 1.6)]), rng)
+    platform = replace(CART, cruise=1.5)
+    return Stage(world, route, Terrain(rng), platform, _SIXTEEN_BEAMS, lanes=())
+
+
 def highway(rng: Generator) -> Stage:
     """An open road with traffic, entered at 20 m/s."""
     waypoints = np.column_stack([np.linspace(0.0, 1000.0, 5), rng.uniform(-30.0, 30.0, 5)])
@@ -232,7 +242,7 @@ SCENES: dict[str, Callable[..., Stage]] = {
     for scene in (
         *(demo, town, loop, opposite, hills, drifting, indoor, blocks, floors, city),
         *(tunnel, handheld, two_wheeler, highway, parked, stairwell, room),
-        *(meadow, parked_in_meadow, queue, whirled),
+        *(hall, meadow, parked_in_meadow, queue, whirled),
     )
 }
 """Each scene's builder, whose docstring describes it."""

@@ -9,8 +9,10 @@ from benchmarks import odometry
 from benchmarks.covariance import calibration, true_errors
 from benchmarks.drives import Drive, drives
 from benchmarks.entrant import Entrant, Pass
+from benchmarks.errors import false_confidence, flagged, worst_error
 from benchmarks.race import Outcome, Race
 from benchmarks.runner import render, run
+from benchmarks.spoiling import Fault
 from benchmarks.store import Store
 from benchmarks.study import Target
 from benchmarks.systems import System
@@ -20,6 +22,7 @@ from ct_icp_core.evaluation import evaluate
 from ct_icp_core.geometry import inverse, make_pose
 
 OPTIONS = Options(None, 200, None, None, 0.4, None, None)
+APART_FROM_OURS = ("real", "strain", "targets")
 
 
 def circling(times):
@@ -39,7 +42,8 @@ def made_up_pass(seconds, stretch):
     poses[:, :3, 3] *= 1 + stretch
     beliefs = np.tile([10.0, 0, 0, 0, 0, 0.1, *np.ones(12)], (150, 1))
     costs = np.full(150, seconds), np.full(150, 90.0)
-    return Pass(*costs, Trajectory(path.times, poses), details={"beliefs": beliefs, "tracked": 150})
+    details = {"beliefs": beliefs, "tracked": 150, "well_tracked": np.ones(150, bool)}
+    return Pass(*costs, Trajectory(path.times, poses), details=details, processor_seconds=costs[0])
 
 
 def rendered(name, options, ours, peer, fingerprint=1):
@@ -99,10 +103,46 @@ def test_tables_report_time_outs_and_absent_recordings_and_draw_their_pictures(t
 
 def test_no_peer_runs_a_drive_twice_on_one_thread(tmp_path):
     options = replace(OPTIONS, kit=tmp_path, kitti=tmp_path)
-    jobs = {job for make in odometry.TABLES.values() for job in make(options).work().values()}
+    tables = (make for name, make in odometry.TABLES.items() if name not in APART_FROM_OURS)
+    jobs = {job for make in tables for job in make(options).work().values()}
     races = [job for job in jobs if job.has_peer and not job.all_cores]
     passes = [(race.drive.name, race.entrants[-1].system) for race in races]
     assert len(passes) == len(set(passes)) == 3 * 10
+
+
+def test_the_real_suite_keeps_its_peer_apart_and_follows_the_figures(tmp_path):
+    (tmp_path / "truth.tum").touch()
+    options = replace(OPTIONS, scenes=["kitti", "nclt"], kitti=tmp_path, nclt=tmp_path / "bag")
+    races = odometry.TABLES["real"](options).work().values()
+    assert {len(race.entrants) for race in races} == {1}
+    for race in (race for race in races if race.has_peer):
+        assert dict(race.entrants[0].settings).get("deskew", True) == (race.drive.fault is None)
+    good, bad = made_up_pass(0.01, 1e-4), made_up_pass(0.2, 0.6)
+    winning, losing = (rendered("targets", options, *pair) for pair in ((good, bad), (bad, good)))
+    for target in ("1.1 times kiss-icp's", "`nclt`", "On real scans, at most", "over half"):
+        assert verdict(winning, target) == "pass" and "nclt" in verdict(losing, target)
+    assert verdict(winning, "thinned down to") == "not measured"
+
+
+def test_only_wrong_steps_that_are_called_well_tracked_count_as_false_confidence():
+    run = made_up_pass(0.01, 0.0)
+    assert false_confidence(run, TRUTH) == 0 and worst_error(run, TRUTH) < 1e-3
+    run.trajectory.poses[50:, 2, 3] += 0.6
+    run.trajectory.poses[100:, 2, 3] += 0.6
+    run.details["well_tracked"][100:149] = False
+    assert false_confidence(run, TRUTH) == pytest.approx(1.0)
+    assert worst_error(run, TRUTH) == pytest.approx(1.2, abs=1e-3)
+    assert flagged(run) == pytest.approx(100 * 49 / 150)
+
+
+def test_a_drive_is_spoiled_as_its_fault_says():
+    whole = Drive("room", 3, 0.6, sensor=(16, 64))
+    thinned, merged = (
+        list(replace(whole, fault=fault).open()[0])
+        for fault in (Fault("thinned", (3,)), Fault("merged", (0.5, 0.04)))
+    )
+    assert len(thinned) == 2 and len(merged) == 6
+    assert len(merged[0].points) > 1.9 * len(thinned[0].points)
 
 
 def test_errors_are_taken_in_the_frames_that_the_covariances_describe():
