@@ -62,7 +62,9 @@ def extension(name: str) -> Extension:
 def python_for_executables() -> str:
     """colcon runs under the system's Python, which lacks what `make workspace` has installed."""
     prepared = ROOT / ".venv-ros" / "bin" / "python"
-    return str(prepared) if sys.prefix == sys.base_prefix and prepared.exists() else sys.executable
+    # sys.prefix does not tell, because colcon overrides it.
+    is_virtual = (Path(sys.executable).parents[1] / "pyvenv.cfg").exists()
+    return str(prepared) if prepared.exists() and not is_virtual else sys.executable
 
 
 # The one source of the executables' first line that both `install` and `develop` heed.

@@ -52,7 +52,10 @@ def test_a_symlink_build_by_the_systems_python_picks_the_one_for_the_nodes(tmp_p
         python.touch()
     build.mkdir()
     (build / "setup.py").symlink_to(source / "setup.py")
-    environment = dict(os.environ, PYTHONPATH=str(Path(setuptools.__file__).parents[1]))
+    # As colcon does, to keep Debian's Python from installing under local/.
+    (tmp_path / "sitecustomize.py").write_text(f"import sys; sys.prefix = {str(build)!r}")
+    folders = [str(tmp_path), str(Path(setuptools.__file__).parents[1])]
+    environment = dict(os.environ, PYTHONPATH=os.pathsep.join(folders))
     system = os.path.realpath(sys.executable)
     command = [system, "setup.py", "install_scripts", "--install-dir", "lib"]
     done = subprocess.run(command, cwd=build, env=environment, capture_output=True, text=True)
