@@ -20,6 +20,8 @@ _UNIQUE = 200.0
 # sightings of the truth may differ by this much, besides drift.
 _BEYOND = 2.0
 _SAME = 0.05
+# Likewise: the path of a whole submap, which has seen far enough to show a twin.
+_WHOLE_SUBMAP = 2.0
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,8 @@ class _Claim:
     """In the other atlas's frame."""
     travel: float
     needed: float
-    """The length of path after which it is believed."""
+    least: float
+    """The length of path after which it is believed, and that if the scans stop."""
 
     def disputes(self, earlier: "_Claim", size: float, config: Config) -> bool:
         """Whether the two lay different ground on the same part of a map."""
@@ -74,7 +77,10 @@ class Seeker:
 
     def last_word(self) -> Sighting | None:
         """A sighting that lacks only more ground to compare its place with, if none may come."""
-        return self._release(next(iter(self._waiting))) if self._waiting else None
+        for other, claim in self._waiting.items():
+            if self._pieces.longest(other) >= claim.least:
+                return self._release(other)
+        return None
 
     def _release(self, other: Atlas) -> Sighting:
         found = self._waiting.pop(other).sighting
@@ -87,7 +93,8 @@ class Seeker:
         # The truth and a copy may lie at opposite ends of the sensor's reach.
         between = min(2 * pieces.reach_from(other), _UNIQUE)
         needed = 0.0 if other.saved else between - _BEYOND * size
-        claim = _Claim(other, replace(found, map_from_odom=pose), pieces.current.length, needed)
+        sighting = replace(found, map_from_odom=pose)
+        claim = _Claim(other, sighting, pieces.current.length, needed, _WHOLE_SUBMAP * size)
         self._waiting[other] = claim
         if other.latest is None:  # A saved map alone, to which no break of this run leads.
             return

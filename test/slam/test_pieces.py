@@ -93,9 +93,9 @@ def test_the_last_of_three_pieces_joins_the_other_two():
     assert errors(slam.trajectory(), truth).max() < 0.1
 
 
-@pytest.mark.parametrize(("blind", "end"), [((6, 16), 19), ((18, 28), 31)])
+@pytest.mark.parametrize(("blind", "end"), [((6, 16), 19), ((6, 16), 22), ((18, 28), 31)])
 def test_no_piece_is_joined_to_a_look_alike(blind, end):
-    """The first ends in a copy of a place that was mapped once; the second's map has several."""
+    """Two end in or past a copy of a place that was mapped once; one has several."""
     slam = close(until(broken("blocks", blind)[0], end))
     assert slam.loops == [] and len(slam.apart) == 1
 
