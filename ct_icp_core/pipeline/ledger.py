@@ -33,7 +33,7 @@ class Ledger:
         self.registered = 0
         self._config, self._notes = config, notes
         self._tally = Tally()
-        self._stretches = Stretches()
+        self.stretches = Stretches()
         self._withheld = self._bad = 0
         self._spoiled: Counter[str] = Counter()
         """The registered scans whose poses a finding puts in doubt, by its kind."""
@@ -55,7 +55,7 @@ class Ledger:
             self._skipped_for = result.reason
             if self.registered and faults & _BLINDING and "stale" not in faults and reading.scan:
                 time = float(np.max(reading.scan.times, initial=reading.scan.stamp))
-                self._stretches.add(time, "blind", setting=self._blame(reading))
+                self.stretches.add(time, "blind", setting=self._blame(reading))
             return
         self.registered += 1
         self._follow(reading, result)
@@ -71,11 +71,15 @@ class Ledger:
 
     def findings(self) -> list[Finding]:
         """Those of `ct-icp inspect` for this run's clouds, and those about the mount."""
-        findings = self._tally.findings()
-        if self._travel.is_the_sensors:
-            misnamed = Finding("fixed_frame", _MISNAMED)
-            findings = [misnamed if found.kind == misnamed.kind else found for found in findings]
+        findings = self.reworded(self._tally.findings())
         return findings + self.mounting.findings() + [CLOCK_FINDINGS["rewind"]] * self._rewound
+
+    def reworded(self, findings: list[Finding]) -> list[Finding]:
+        """In the light of what the odometry has shown."""
+        if not self._travel.is_the_sensors:
+            return findings
+        misnamed = Finding("fixed_frame", _MISNAMED)
+        return [misnamed if found.kind == misnamed.kind else found for found in findings]
 
     def refusal(self) -> str:
         """Why the run so far has no usable result, or else nothing."""
@@ -98,7 +102,7 @@ class Ledger:
             "scans_read": summary["scans_read"] + self._withheld + self._bad,
             "scans_skipped": summary["scans_skipped"] + self._withheld,
             "bad_clouds": self._bad,
-            "warnings": self._stretches.warnings() + summary["warnings"] + findings,
+            "warnings": self.stretches.warnings() + summary["warnings"] + findings,
             "notes": list(self._notes),
         }
 
@@ -117,13 +121,13 @@ class Ledger:
         elif enclosed and self._seen_out:
             kind = "enclosed"
         # A map that grows in a degenerate place soon seems to hold what it does not.
-        elif result.degenerate or (self._stretches.is_in("degenerate") and is_unsure(result)):
+        elif result.degenerate or (self.stretches.is_in("degenerate") and is_unsure(result)):
             kind = "degenerate"
         else:
-            self._stretches.add(result.end_time)
+            self.stretches.add(result.end_time)
             return
         way = weakest_way(result, world_from_odom[2, :3])
-        self._stretches.add(result.end_time, kind, way, self._blame(reading))
+        self.stretches.add(result.end_time, kind, way, self._blame(reading))
 
     def _blame(self, reading: Reading) -> str:
         return limiting_setting(reading.sample, self._config)

@@ -65,6 +65,10 @@ class MappingRun:
             self._mounts.append((self.time, mount.base_from_sensor))
         return loops
 
+    @property
+    def has_base_path(self) -> bool:
+        return bool(self._mounts)
+
     def base_trajectory(self, mount: Mount) -> Trajectory:
         sensor = self.slam.trajectory()
         since, poses = zip(*self._mounts, strict=True)

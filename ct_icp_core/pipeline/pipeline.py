@@ -1,7 +1,7 @@
 """Messages in, in time order; poses and warnings out."""
 
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -10,6 +10,7 @@ from ct_icp_core.errors import InputError
 from ct_icp_core.inspection.findings import Finding, Reading
 from ct_icp_core.inspection.watch import StreamWatch
 from ct_icp_core.odometry import Odometry, OdometryResult
+from ct_icp_core.pipeline.alerts import REWIND, Alerts
 from ct_icp_core.pipeline.ledger import Ledger
 from ct_icp_core.pipeline.mounting import Mounting
 from ct_icp_core.scan import Scan
@@ -34,6 +35,8 @@ class Step:
     """None without a pose, and until TF joins the base to the sensor."""
     ended: Ledger | None = None
     """The run before, if the clock went back and this sweep is the first of a new one."""
+    alerts: Sequence[Finding] = ()
+    """For someone who watches. The ledger has what holds for the whole run."""
 
 
 class Pipeline:
@@ -54,6 +57,7 @@ class Pipeline:
         self.tree = tree or FrameTree()
         self.watch = StreamWatch(self.config, own_frames)
         self.odometry = Odometry(self.config)
+        self.alerts = Alerts()
         self._base_frame, self._own_frames = frame_name(base_frame), own_frames
         self.ledger = self._new_ledger()
         """Of the current run."""
@@ -80,6 +84,11 @@ class Pipeline:
         """For a scan that was decoded elsewhere."""
         return self._register(self.watch.add(scan))
 
+    def recent_findings(self) -> list[Finding]:
+        """What the latest clouds and TF show, beyond what the steps' alerts have said."""
+        findings = self.watch.findings(recent=True) + self.ledger.mounting.findings()
+        return self.ledger.reworded([f for f in findings if f.kind not in ("unreadable", "mount")])
+
     def reset(self) -> None:
         """The next scan is the origin of a new run."""
         self.odometry.reset()
@@ -89,7 +98,7 @@ class Pipeline:
         scan = reading.scan
         if (fault := self._fatal_fault(reading)) or scan is None:
             self.ledger.refuse(reading)
-            return Step(None, fault)
+            return Step(None, fault, alerts=self.alerts.skipped(fault))
         started = time.perf_counter()
         try:
             result = self.odometry.register(scan.points, scan.times, scan.intensity)
@@ -103,9 +112,12 @@ class Pipeline:
         if result.registered:
             mounting.follow(frame, result.end_time)
         self.ledger.record(reading, result, seconds)
+        alerts = [REWIND] if ended else []
         if not result.registered:
-            return Step(result, result.reason, frame, None, ended)
-        return Step(result, "", frame, mounting.mount, ended)
+            alerts += self.alerts.skipped(result.reason)
+            return Step(result, result.reason or "skipped", frame, None, ended, alerts)
+        alerts += self.alerts.registered(result, self.ledger)
+        return Step(result, "", frame, mounting.mount, ended, alerts)
 
     def _fatal_fault(self, reading: Reading) -> str:
         fatal = {"unreadable"}

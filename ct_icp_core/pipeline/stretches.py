@@ -80,6 +80,14 @@ class Stretches:
     def is_in(self, kind: str) -> bool:
         return kind in self._open
 
+    def ongoing(self) -> list[tuple[str, str]]:
+        """The kind and the warning of each stretch that the latest scan belongs to."""
+        return [
+            (kind, stretch.describe(kind, self._origin or 0.0))
+            for kind, stretch in self._open.items()
+            if stretch.end == self._time and stretch.seconds >= _SHORTEST[kind]
+        ]
+
     def warnings(self) -> list[str]:
         told = [(stretch, kind) for kind, closed in self._closed.items() for stretch in closed]
         told += [(s, kind) for kind, s in self._open.items() if s.seconds >= _SHORTEST[kind]]

@@ -63,13 +63,21 @@ class FrameTree:
             if (way := self._way(target, source)) is None:
                 return None
             up, down = way
-            moving = [self._history.get(frame) for frame in up + down if frame not in self._static]
-            spans = [(history[0][0], history[-1][0]) for history in moving if history]
-            time = time or min((last for _, last in spans), default=0.0)
-            held = [first - _SAME_TIME <= time <= last + _SAME_TIME for first, last in spans]
-            if sum(held) < len(moving):
-                return None
+            time = time or self.newest_time(target, source)
+            for frame in set(up + down) - self._static.keys():
+                history = self._history.get(frame)
+                if (
+                    not history
+                    or not history[0][0] - _SAME_TIME <= time <= history[-1][0] + _SAME_TIME
+                ):
+                    return None
             return inverse(self._compose(down, time)) @ self._compose(up, time)
+
+    def newest_time(self, target: str, source: str) -> float:
+        """The newest that every moving transform between the two has. Zero if none moves."""
+        with self._lock:
+            up, down = self._way(target, source) or ([], [])
+            return min((h[-1][0] for h in map(self._history.get, up + down) if h), default=0.0)
 
     def is_fixed(self, target: str, source: str) -> bool:
         """Whether static transforms alone join the two."""

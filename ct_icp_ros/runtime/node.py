@@ -67,6 +67,13 @@ class WorkingNode(Node):
     def finish(self) -> None:
         self.worker.close()
 
+    @property
+    def idle_seconds(self) -> float:
+        """Since the last message was handled. Zero while another waits."""
+        if self.worker.waiting or not self._handled:
+            return 0.0
+        return time.monotonic() - self._handled[-1][1]
+
     def create_worker(self, capacity: int) -> None:
         self.worker = Worker(self._process_timed, self.upkeep, self.report, capacity)
 

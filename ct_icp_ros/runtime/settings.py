@@ -12,14 +12,10 @@ from ct_icp_core import Config, InputError
 from ct_icp_core.config.loading import load_config, read_settings
 from ct_icp_core.config.model import unknown_name
 from ct_icp_core.config.setting import Settings, setting
+from ct_icp_core.sensors.frames import frame_name as frame_name
 
 NAMESPACE = "ct_icp"
 OWN_CLOUDS = ("scan", "keypoints", "local_map", "map")
-
-
-def frame_name(name: str) -> str:
-    """tf2 refuses the leading slash that ROS 1 allowed."""
-    return name.strip().lstrip("/")
 
 
 def view_frame(namespace: str) -> str:

@@ -10,6 +10,7 @@ from ct_icp_ros.runtime.health import Health
 
 DISCOVERY_SECONDS = 2.0
 """A live node's sign may be discovered this much later than its first message."""
+ABSENCE_SECONDS = 3.0
 
 
 class LiveOdometry:
@@ -19,6 +20,7 @@ class LiveOdometry:
         self.ignored = 0
         self._node, self._health = node, health
         self._session = ""
+        self._seen = time.monotonic()
         self._progress: dict[str, tuple[int, int]] = {}
         """The run and the scans sent, of each session that has been followed."""
         self._strangers: deque[tuple[float, link.Update]] = deque()
@@ -26,6 +28,13 @@ class LiveOdometry:
     @property
     def is_running(self) -> bool:
         return self._is_live(self._session)
+
+    def warn_if_absent(self) -> None:
+        if self.is_running:
+            self._seen = time.monotonic()
+        elif time.monotonic() > self._seen + ABSENCE_SECONDS:
+            namespace = self._node.get_namespace()
+            self._health.warn("input", f"no odometry node is running in {namespace}")
 
     def admit(self, update: link.Update) -> list[link.Update]:
         """The updates to act on now, in order."""

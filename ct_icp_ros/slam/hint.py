@@ -6,7 +6,7 @@ import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 
-from ct_icp_core.geometry import inverse
+from ct_icp_core.pipeline.mapping import sensor_in_map
 from ct_icp_core.slam import Mapper, State
 from ct_icp_ros.runtime.frames import Mount
 from ct_icp_ros.runtime.health import Health
@@ -32,8 +32,7 @@ class InitialPose:
         if mapper.state is State.MAPPING:
             self._refuse("this run has already joined the map")
             return
-        world_from_sensor = world_from_base @ mount.base_from_sensor
-        mapper.hint(inverse(mapper.saved.world_from_map) @ world_from_sensor, radius)
+        mapper.hint(sensor_in_map(world_from_base, mount, mapper.saved), radius)
 
     def _receive(self, message: PoseWithCovarianceStamped) -> None:
         position, turn = message.pose.pose.position, message.pose.pose.orientation

@@ -3,20 +3,16 @@
 import json
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
-import numpy as np
-
-from ct_icp_core import Config, Loop, Trajectory
+from ct_icp_core import Config, Loop
 from ct_icp_core.files.atomic import writing
-from ct_icp_core.results.history import History
-from ct_icp_core.results.outputs import run_folder, save_run
-from ct_icp_core.slam import SavedMap, start_mapper
+from ct_icp_core.pipeline.mapping import MappingRun
+from ct_icp_core.results.outputs import run_folder
+from ct_icp_core.slam import SavedMap
 from ct_icp_core.slam.saved.manifest import NAME as MANIFEST
 from ct_icp_core.slam.saved.writing import vacant
-from ct_icp_ros.runtime.frames import Mount
 from ct_icp_ros.runtime.link import Update
 from ct_icp_ros.runtime.path import BoundedPath
 from ct_icp_ros.runtime.settings import SlamNodeSettings
@@ -25,8 +21,8 @@ LOCALIZED_POSES = 200_000
 """Localisation may run for months, so it keeps no more poses than this for its files."""
 
 
-class SlamRun:
-    """A `Slam` or a `Localizer`, with its results seen from the robot's base."""
+class SlamRun(MappingRun):
+    """Fed by the odometry node's updates. It keeps the corrected path ready to publish."""
 
     def __init__(
         self,
@@ -35,29 +31,16 @@ class SlamRun:
         first: Update,
         saved: SavedMap | None = None,
     ) -> None:
-        self.slam = start_mapper(config, saved, settings.mode, LOCALIZED_POSES)
-        self.history = History()
+        super().__init__(config, saved, settings.mode, LOCALIZED_POSES)
         self.latest = first
         self.path = BoundedPath(settings.map_frame, settings.path_poses)
-        self.scans = 0
-        self.time = 0.0
         self.corrections = 0
         """Goes up whenever earlier poses may have moved."""
         self.folder: Path | None = None
         self.submaps_saved = 0
         """Those that saving the map has been tried for."""
         self.owns_map_folder = False
-        self._mounts: list[tuple[float, np.ndarray]] = []
-        """Each base_from_sensor, and the time from which it holds."""
         self._submaps = 0
-
-    @property
-    def mount(self) -> Mount | None:
-        """With the origin of the map, which is not the odometry's if the map was loaded."""
-        mount = self.latest.mount
-        if mount and self.slam.saved:
-            return replace(mount, world_from_origin=self.slam.world_from_map)
-        return mount
 
     @property
     def scans_lost(self) -> int:
@@ -66,23 +49,14 @@ class SlamRun:
 
     def add(self, update: Update) -> list[Loop]:
         self.latest = update
-        self.history.extend(update.samples)
-        if update.mount:
-            self.slam.world_from_origin = update.mount.world_from_origin
+        first = not self.has_base_path
+        loops = self.take(update.scan, update.mount, update.samples)
         if update.scan is None:
-            return []
-        loops = self.slam.add(update.scan)
-        self.scans += 1
-        self.time = update.scan.end_time
-        if mount := self.mount:
-            first = not self._mounts
-            if first or not np.array_equal(mount.base_from_sensor, self._mounts[-1][1]):
-                self._mounts.append((self.time, mount.base_from_sensor))
-            if self.slam.placed:
-                pose = self.slam.map_from_odom @ update.scan.end
-                self.path.append(self.time, mount.base_pose(pose))
-                if first:  # Scans may have come before the mount was known.
-                    self.path.replace(self.base_trajectory(mount))
+            return loops
+        if (mount := self.mount) and self.slam.placed:
+            self.path.append(self.time, mount.base_pose(self.slam.map_from_odom @ update.scan.end))
+            if first:  # Scans may have come before the mount was known.
+                self.path.replace(self.base_trajectory(mount))
         self._follow_corrections()
         return loops
 
@@ -91,17 +65,9 @@ class SlamRun:
         self._follow_corrections()
         return loops
 
-    def base_trajectory(self, mount: Mount) -> Trajectory:
-        sensor = self.slam.trajectory()
-        since, poses = zip(*self._mounts, strict=True)
-        each = np.array(poses)[np.searchsorted(since[1:], sensor.times, side="right")]
-        return Trajectory(
-            sensor.times, replace(mount, base_from_sensor=each).base_pose(sensor.poses)
-        )
-
     def _follow_corrections(self) -> None:
         moved = self.slam.loops and self.slam.submap_count != self._submaps
-        if moved and self.mount and self._mounts and self.slam.placed:
+        if moved and self.mount and self.has_base_path and self.slam.placed:
             self._submaps = self.slam.submap_count
             self.corrections += 1
             self.path.replace(self.base_trajectory(self.mount))
@@ -134,7 +100,7 @@ class Archive:
                 *summary["warnings"],
                 f"{run.scans_lost} scans never reached the SLAM node, which was late or stalled",
             ]
-        save_run(folder, run.slam, summary, history=run.history)
+        run.write(folder, summary)
         return folder
 
     def _claim(self, run: SlamRun) -> Path:

@@ -1,13 +1,15 @@
-"""Holds for tf2_ros and sensor_msgs_py where they are installed, and else for our stand-ins."""
+"""The tree of frames follows tf2's rules."""
 
 import numpy as np
 import pytest
-from ros_drive import points_of
+from rclpy.time import Time
+from ros_drive import points_of, pose_of
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
 from ct_icp_core.geometry import interpolate, inverse, make_pose
 from ct_icp_ros.runtime.messages import cloud_message, make_header, transform_message
+from ct_icp_ros.tf.buffer import Buffer, TransformException
 from ct_icp_ros.tf.tree import TransformTree
 
 NOW = 1_790_000_000.0
@@ -45,6 +47,18 @@ def tree():
 )
 def test_lookups(tree, target, source, time, expected):
     np.testing.assert_allclose(tree.lookup(target, source, time), expected, atol=1e-9)
+
+
+def test_the_stand_in_for_tf2s_buffer():
+    buffer = Buffer()
+    buffer.set_transform_static(transform_message(make_header(0.0, "base"), "lidar", A), "test")
+    buffer.set_transform(transform_message(make_header(NOW, "odom"), "base", B), "test")
+    found = buffer.lookup_transform_core("odom", "lidar", Time())
+    assert found.header.stamp.sec == NOW
+    np.testing.assert_allclose(pose_of(found), B @ A, atol=1e-9)
+    buffer.clear()
+    with pytest.raises(TransformException):
+        buffer.lookup_transform_core("odom", "lidar", Time())
 
 
 def test_static_chains_are_recognised(tree):
