@@ -114,9 +114,11 @@ $(VENV)/extras-ready: requirements/ouster.txt requirements/velodyne.txt | instal
 	@touch $@
 
 # The core is compiled with Ubuntu 22.04's pybind11. Its PyYAML builds only with the older Cython.
+# rosbags is left free, because its oldest release cannot write the tests' MCAP bags.
 $(OLDEST).txt: requirements/base.txt
 	@mkdir -p $(@D)
-	@{ sed -E 's/^([[:alnum:]-]+)>=/\1==/' $<; echo 'pybind11==2.9.1'; echo 'Cython<3'; } > $@.new
+	@{ sed -E '/^rosbags/!s/^([[:alnum:]-]+)>=/\1==/' $<; \
+		echo 'pybind11==2.9.1'; echo 'Cython<3'; } > $@.new
 	@cmp -s $@.new $@ || rm -rf $(OLDEST)
 	@mv $@.new $@
 

@@ -22,6 +22,8 @@ from ct_icp_core.slam.solver import g2o
 
 
 def read_graph(path):
+    if g2o is None or g2o.__name__ != "g2opy":
+        pytest.skip("only g2opy reads graph files; the older binding knows none of their tags")
     optimizer = g2o.SparseOptimizer()
     assert optimizer.load(str(path))
     return optimizer
