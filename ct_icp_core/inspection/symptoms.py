@@ -14,7 +14,7 @@ _FEW_POINTS = 100
 _MILLIMETRES = 500.0
 """No LiDAR sees half of its points beyond this many metres."""
 _FLAT = 1e-3
-_FAN = np.radians(0.25)
+_FAN = np.radians(0.5)
 """A 2D scanner's rays lie within this of one another, across their plane."""
 _FAN_TILT = np.radians(5.0)
 _SLOWEST_PERIOD = 0.4
@@ -47,7 +47,7 @@ CLOCK_FINDINGS = {
 def judge_points(
     count: int, sample: np.ndarray, config: Config, points: np.ndarray | None = None
 ) -> Iterator[Finding]:
-    """From a `sample` of a scan's `count` valid points. All `points` confirm a 2D scanner."""
+    """From a `sample` of a scan's `count` valid points. A 2D scanner shows in all `points`."""
     if count < _FEW_POINTS:
         yield Finding(
             "few_points",
@@ -79,7 +79,7 @@ def judge_points(
             "or lower min_range",
             error=True,
         )
-    elif _is_one_fan(sample) and (points is None or _is_one_fan(points)):
+    elif points is not None and _is_one_fan(sample) and _is_one_fan(points):
         yield Finding(
             "flat",
             "all points lie in one plane, as those of a 2D scanner do, so height, roll and pitch "
@@ -89,7 +89,7 @@ def judge_points(
     elif np.ptp(sample[:, 2]) < _FLAT:
         yield Finding(
             "flat",
-            "all points lie in one plane below the sensor, which leaves travel and heading free; "
+            "all points lie in one level plane, which leaves travel and heading free; "
             "give a 3D LiDAR more to see than the ground",
         )
 
@@ -106,7 +106,7 @@ def _is_one_fan(points: np.ndarray) -> bool:
     rays = points / np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-9)
     across = rays @ _thinnest_axis(rays - rays.mean(axis=0))
     middle = np.median(across)
-    return bool(abs(middle) < _FAN_TILT and np.mean(abs(across - middle) < _FAN) > 0.99)
+    return bool(abs(middle) < _FAN_TILT and np.mean(abs(across - middle) < _FAN) > 0.95)
 
 
 def _thinnest_axis(centred: np.ndarray) -> np.ndarray:

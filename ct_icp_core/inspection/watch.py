@@ -21,6 +21,7 @@ from ct_icp_core.sensors.slices import SliceJoiner, Sweep
 
 RECENT_CLOUDS = 100
 _MAX_NOTES = 100
+_SURELY_3D = 10
 _SLICES = "slices: each cloud is a wedge of a turn, so they are joined, with one pose for each turn"
 _FIRST_DATE = 1e8
 """Seconds. Smaller stamps count from a boot or the start of a simulation."""
@@ -47,7 +48,7 @@ class StreamWatch:
         """The decoder's, on the clouds that the joiner holds."""
         self._point_times = ""
         self._points = self._sweep = self._reach = 0.0
-        self._slices = 0
+        self._slices = self._sound = 0
 
     @property
     def undecided(self) -> bool:
@@ -155,7 +156,11 @@ class StreamWatch:
         events = self._rhythm.add(scan.stamp or float(np.min(times)))
 
         found = [*known, *(CLOCK_FINDINGS[event] for event in events)]
-        found += judge_points(count, sample, self._config, scan.points)
+        # A sensor that has shown depth for a while does not turn into a 2D scanner.
+        may_be_2d = self._sound < _SURELY_3D or self._tally.counts["flat"]
+        faults = list(judge_points(count, sample, self._config, scan.points if may_be_2d else None))
+        self._sound += not faults
+        found += faults
         found += judge_frame(frame, self.frame, self._fixed_frames)
         if self._rhythm.settled and (period := self._rhythm.period):
             found += judge_pace(sweep, period)

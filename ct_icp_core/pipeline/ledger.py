@@ -61,7 +61,7 @@ class Ledger:
         self._follow(reading, result)
         if result.status is Status.TRACKING and not result.degenerate:
             faults &= _MISLEADING
-        self._spoiled.update(sorted(faults)[:1])
+        self._spoiled.update(sorted(faults - {"stale"})[:1])
         if "fixed_frame" in faults and len(reading.sample):
             self._travel.add(result.end[:3, 3], np.median(reading.sample, axis=0))
 

@@ -59,6 +59,8 @@ class FrameTree:
 
     def lookup(self, target: str, source: str, time: float = 0.0) -> np.ndarray | None:
         """target_from_source at `time`, or the newest for zero. None if the tree cannot tell."""
+        if target == source:
+            return np.eye(4)
         with self._lock:
             if (way := self._way(target, source)) is None:
                 return None

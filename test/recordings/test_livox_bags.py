@@ -2,13 +2,13 @@ import struct
 
 import numpy as np
 import pytest
-from cloud_factory import EPOCH, ROS1, ROS2, sweep, write_bag
+from cloud_factory import EPOCH, ROS1, ROS2, sweep, transform, write_bag
 from damage import damaged, seeded
 from hypothesis import given
 from hypothesis import strategies as st
 from packet_factory import LIVOX, livox_message
 
-from ct_icp_core import Config, InputError
+from ct_icp_core import Config, InputError, Pipeline
 from ct_icp_core.limits import MAX_POINTS
 from ct_icp_core.recordings import open_recording, replay_messages
 from ct_icp_core.recordings.bags.livox import livox_cloud
@@ -36,6 +36,25 @@ def test_a_bag_of_custom_messages_is_read_and_played_as_clouds(tmp_path, storage
             np.testing.assert_array_equal(scan.intensity, np.arange(1, 200))
             np.testing.assert_allclose(scan.times - EPOCH, 0.1 * index + OFFSETS[1:], atol=1e-6)
     assert recording.warnings == []
+
+
+@pytest.mark.parametrize("storage", ["mcap", "ros1"])
+def test_the_pipeline_gets_the_transforms_among_the_clouds(tmp_path, storage):
+    store = ROS1 if storage == "ros1" else ROS2
+    scan = "/livox/lidar", livox_message(POINTS, OFFSETS, EPOCH, store)
+    messages = [
+        scan,
+        ("/tf_static", transform(EPOCH, store)),
+        scan,
+        ("/tf", transform(EPOCH, store)),
+    ]
+    path = write_bag(tmp_path / ("a.bag" if storage == "ros1" else "a"), messages, storage)
+    pipeline, topics = Pipeline(), []
+    for message in open_recording(path, Config()).stream(pipeline.wants):
+        topics.append(message.topic)
+        list(pipeline.feed(message))
+    assert topics == ["/livox/lidar", "/tf_static", "/livox/lidar"]
+    assert pipeline.tree.parents() == {"child": "lidar"}
 
 
 @seeded(60)
