@@ -42,7 +42,7 @@
     ## constant_velocity, rigid]
     # motion_model: elastic
 
-    ## Where registration starts. A retry also tries the other. [constant_velocity, no_motion]
+    ## Where registration starts, and a search is centred. [constant_velocity, no_motion]
     # initial_guess: constant_velocity
 
     ## Nearer points are ignored. [m; ≥ 0]
@@ -60,7 +60,7 @@
     ## Grid that picks the keypoints (scaled). [m; ≥ 0.02, ≤ 10]
     # keypoint_voxel: 1.0
 
-    ## Keypoints in a first attempt, at most. [≥ 100]
+    ## Keypoints in a fit, at most. [≥ 100]
     # max_keypoints: 1500
 
     ## Halve the keypoint grid, at most, for a scan that would give too few.
@@ -87,13 +87,13 @@
     ## Width of the robust loss at the first iteration (scaled). [m; > 0]
     # initial_loss_scale: 0.3
 
-    ## Start the loss narrower or wider, by how far off recent predictions were.
+    ## Start the loss narrower or wider, by how sure the prediction is.
     # auto_gate: true
 
     ## It narrows to this, or to the sensor's noise if that is wider. [m; > 0]
     # final_loss_scale: 0.03
 
-    ## Gauss-Newton steps in a first attempt. [≥ 1, ≤ 1000]
+    ## Gauss-Newton steps in a fit. [≥ 1, ≤ 1000]
     # max_iterations: 30
 
     ## Converged below this step. [m; > 0]
@@ -123,13 +123,13 @@
     ## Segments of a scan whose motion is too violent for one. [≥ 1, ≤ 16]
     # max_segments: 4
 
-    ## Rungs of the retry ladder. [≥ 1, ≤ 5]
+    ## Starts that a scan is fitted from; 1 turns the search off. [≥ 1, ≤ 16]
     # max_attempts: 5
 
     ## A fit fails below this share of inliers along its worst direction. [≥ 0, ≤ 1]
     # min_agreement: 0.5
 
-    ## A fit fails if the map holds it this much less than recent scans. [≥ 0, ≤ 1]
+    ## A search follows if the map holds a fit this much less than of late. [≥ 0, ≤ 1]
     # min_support: 0.6
 
     ## A scan that turns by more stays out of the map. [deg; > 0, ≤ 180]

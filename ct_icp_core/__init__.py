@@ -49,6 +49,7 @@ keep_old_paths(
     {
         "ct_icp_core.cloud": "ct_icp_core.sensors.cloud",
         "ct_icp_core.exports": "ct_icp_core.results.exports",
+        "ct_icp_core.odometry.ladder": "ct_icp_core.odometry.search",
         "ct_icp_core.point_times": "ct_icp_core.sensors.point_times",
         "ct_icp_core.text_files": "ct_icp_core.files.text_files",
         "ct_icp_core.yaml_files": "ct_icp_core.files.yaml_files",

@@ -51,6 +51,13 @@ def skew(vector: np.ndarray) -> np.ndarray:
     return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
 
 
+def both_axes(pose: np.ndarray) -> np.ndarray:
+    """6 x 6: turns a shift and a rotation along a pose's own axes to those of its frame."""
+    matrix = np.zeros((6, 6))
+    matrix[:3, :3] = matrix[3:, 3:] = pose[:3, :3]
+    return matrix
+
+
 def adjoint(a_from_b: np.ndarray) -> np.ndarray:
     """Maps a small motion (translation, rotation) or a twist from frame b to frame a."""
     rotation = a_from_b[:3, :3]

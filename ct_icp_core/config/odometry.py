@@ -15,7 +15,7 @@ class OdometrySettings(Settings):
         "elastic", "Motion within a scan: solved for, taken from the scans before, or ignored."
     )
     initial_guess: Literal["constant_velocity", "no_motion"] = setting(
-        "constant_velocity", "Where registration starts. A retry also tries the other."
+        "constant_velocity", "Where registration starts, and a search is centred."
     )
 
     min_range: float = setting(0.5, "Nearer points are ignored.", "m", ge=0)
@@ -29,7 +29,7 @@ class OdometrySettings(Settings):
     keypoint_voxel: float = setting(
         1.0, "Grid that picks the keypoints (scaled).", "m", ge=0.02, le=10
     )
-    max_keypoints: int = setting(1500, "Keypoints in a first attempt, at most.", ge=100)
+    max_keypoints: int = setting(1500, "Keypoints in a fit, at most.", ge=100)
     auto_keypoints: bool = setting(
         True, "Halve the keypoint grid, at most, for a scan that would give too few."
     )
@@ -47,12 +47,12 @@ class OdometrySettings(Settings):
         0.3, "Width of the robust loss at the first iteration (scaled).", "m", gt=0
     )
     auto_gate: bool = setting(
-        True, "Start the loss narrower or wider, by how far off recent predictions were."
+        True, "Start the loss narrower or wider, by how sure the prediction is."
     )
     final_loss_scale: float = setting(
         0.03, "It narrows to this, or to the sensor's noise if that is wider.", "m", gt=0
     )
-    max_iterations: int = setting(30, "Gauss-Newton steps in a first attempt.", ge=1, le=1000)
+    max_iterations: int = setting(30, "Gauss-Newton steps in a fit.", ge=1, le=1000)
     stop_translation: float = setting(0.002, "Converged below this step.", "m", gt=0)
     stop_rotation: float = setting(0.015, "Converged below this step.", "deg", gt=0)
 
@@ -68,12 +68,14 @@ class OdometrySettings(Settings):
         4, "Segments of a scan whose motion is too violent for one.", ge=1, le=16
     )
 
-    max_attempts: int = setting(5, "Rungs of the retry ladder.", ge=1, le=5)
+    max_attempts: int = setting(
+        5, "Starts that a scan is fitted from; 1 turns the search off.", ge=1, le=16
+    )
     min_agreement: float = setting(
         0.5, "A fit fails below this share of inliers along its worst direction.", ge=0, le=1
     )
     min_support: float = setting(
-        0.6, "A fit fails if the map holds it this much less than recent scans.", ge=0, le=1
+        0.6, "A search follows if the map holds a fit this much less than of late.", ge=0, le=1
     )
     max_insert_rotation: float = setting(
         180.0, "A scan that turns by more stays out of the map.", "deg", gt=0, le=180

@@ -1,7 +1,5 @@
 """Elastic registration. Poses are 4 x 4, points (N, 3), alphas (N,) between 0 and 1."""
 
-from typing import overload
-
 import numpy as np
 
 def grid_sample(
@@ -38,19 +36,8 @@ class VoxelMap:
     def points(self) -> np.ndarray: ...
     def neighbours(self, query: np.ndarray, count: int, reach: int) -> np.ndarray: ...
 
-class Priors:
-    def __init__(
-        self,
-        begin: np.ndarray,
-        end: np.ndarray,
-        location: float,
-        orientation: float,
-        velocity: float,
-        angular_velocity: float,
-        small_velocity: float,
-        straightness: float = ...,
-        even_turn: float = ...,
-    ) -> None: ...
+class Prior:
+    def __init__(self, knots: list[np.ndarray], information: np.ndarray) -> None: ...
 
 class IcpOptions:
     def __init__(
@@ -67,6 +54,7 @@ class IcpOptions:
         stop_rotation: float,
         weak_below: float = ...,
         bend_segments: int = ...,
+        up: np.ndarray = ...,
     ) -> None: ...
 
 class Directions:
@@ -85,37 +73,50 @@ class IcpResult:
     rms: float
     noise: float
     bend: float
+    ground: np.ndarray
     directions: Directions
     data_hessian: np.ndarray
     prior_hessian: np.ndarray
     matched_normals: np.ndarray
     inlier_normals: np.ndarray
 
-def register(
-    voxel_map: VoxelMap,
-    points: np.ndarray,
-    alphas: np.ndarray,
-    begin: np.ndarray,
-    end: np.ndarray,
-    priors: Priors,
-    options: IcpOptions,
-) -> IcpResult: ...
 def register_knots(
     voxel_map: VoxelMap,
     points: np.ndarray,
     alphas: np.ndarray,
     knots: list[np.ndarray],
-    priors: Priors,
+    prior: Prior,
     options: IcpOptions,
 ) -> IcpResult: ...
 def linearise_point(
     begin: np.ndarray, end: np.ndarray, point: np.ndarray, alpha: float, normal: np.ndarray
 ) -> tuple[float, np.ndarray]: ...
-@overload
-def linearise_priors(
-    knots: list[np.ndarray], priors: Priors, /
-) -> tuple[np.ndarray, np.ndarray]: ...
-@overload
-def linearise_priors(
-    begin: np.ndarray, end: np.ndarray, priors: Priors
-) -> tuple[np.ndarray, np.ndarray]: ...
+
+class Peak:
+    pose: np.ndarray
+    score: float
+
+class PlanSearch:
+    voters: int
+    def __init__(
+        self,
+        voxel_map: VoxelMap,
+        points: np.ndarray,
+        centre: np.ndarray,
+        up: np.ndarray,
+        radius: float,
+        cell: float,
+    ) -> None: ...
+    def peaks(self, turn: float, count: int) -> list[Peak]: ...
+    def score(self, pose: np.ndarray) -> float: ...
+
+class Footing:
+    step: np.ndarray
+    information: np.ndarray
+
+def upright_points(
+    points: np.ndarray, pose: np.ndarray, up: np.ndarray, cell: float
+) -> np.ndarray: ...
+def match_footprints(
+    known: np.ndarray, feet: np.ndarray, pose: np.ndarray, up: np.ndarray, cell: float
+) -> Footing: ...

@@ -1,75 +1,111 @@
-"""One run of the solver, set up from the settings and a guess."""
+"""One run of the solver, set up from the settings and a prediction."""
 
-from dataclasses import dataclass
 from math import radians
 
 import numpy as np
 
 from ct_icp_core.config import Config
+from ct_icp_core.geometry import both_axes
 from ct_icp_core.native import _registration as native
+from ct_icp_core.odometry.footprints import Footprints
 from ct_icp_core.odometry.frame import Frame
-from ct_icp_core.odometry.health import Fit
+from ct_icp_core.odometry.health import WEAK_BELOW, Fit
 from ct_icp_core.odometry.local_map import LocalMap
-from ct_icp_core.odometry.motion import Guess
+from ct_icp_core.odometry.motion import Prediction, per_axis
 
 _INLIER_DISTANCE = 0.1
-_WIDE_GATE = 4.0
-_WEAK_BELOW = 0.015
-_WIDE_ITERATIONS = 20
-# In a degenerate scene the priors are weakened, so that they do not outweigh small fittings. Both
-# alike: a location prior over ten times the velocity's makes the end pose oscillate.
-_SLACK = 0.3
-# Priors between neighbouring segments, which hold one that sees little.
-_STRAIGHTNESS = 1e-2
-_EVEN_TURN = 1e-2
+# The variance of a point's distance from a good plane: the exchange rate between data and prior.
+_POINT_VARIANCE = 0.019**2
+# On open ground the planes that face sideways are leaves, and worth this much less.
+_LEAF_DISCOUNT = 10.0
+# Footprints err by less than their own estimate says.
+_FOOTING_WORTH = 2.0
+# The `beta` settings are weights per keypoint, for so many.
+_KEYPOINTS = 1500
+_WIDEST_GATE = 4.0
+# A scout takes so many steps at most, and stops at a step this many times the usual.
+_SCOUT_ITERATIONS, _SCOUT_SLACK = 20, 3.0
+_USUAL = Config()
 
 
-@dataclass(frozen=True)
-class Rung:
-    guess: Guess
-    wide: bool = False
-    """Search 125 voxels instead of 27, with a wider loss."""
-    gate: float | None = None
-    """The first width of the loss, where it is not the configured one."""
-    segments: int = 1
-    start: list[np.ndarray] | None = None
-    """Knots to start from, where they are not the guess."""
+class Solver:
+    def __init__(self, config: Config, local_map: LocalMap, footprints: Footprints) -> None:
+        self._config, self._map, self._footprints = config, local_map, footprints
+        continuity = per_axis(config.beta_location, config.beta_orientation)
+        steadiness = per_axis(
+            config.beta_velocity / _USUAL.beta_velocity,
+            config.beta_angular_velocity / _USUAL.beta_angular_velocity,
+        )
+        self._slip = _POINT_VARIANCE / _KEYPOINTS / np.maximum(continuity, 1e-9)
+        self._freedom = 1 / np.maximum(steadiness, 1e-4)[:, None, None]
+
+    def fit(
+        self,
+        prediction: Prediction,
+        frame: Frame,
+        keypoints: Frame,
+        spread: float,
+        start: list[np.ndarray] | None = None,
+        scouting: bool = False,
+    ) -> Fit:
+        """From the expected knots or `start`, which leave the keypoints about `spread` off."""
+        expected, information, rate = prediction.knots, self._information(prediction), 1.0
+        if self._footprints:
+            footing = self._footprints.match(frame.steadied(prediction.twist), prediction.end)
+            expected, rate = _join(expected, information, footing), _LEAF_DISCOUNT
+        icp = native.register_knots(
+            self._map.voxels,
+            keypoints.points,
+            keypoints.alphas,
+            start or expected,
+            native.Prior(expected, rate * _POINT_VARIANCE * information),
+            self._options(spread, scouting, elastic=keypoints.duration > 0),
+        )
+        return Fit.of(icp, len(keypoints), rate * _POINT_VARIANCE)
+
+    def _options(self, spread: float, scouting: bool, elastic: bool) -> native.IcpOptions:
+        config, local_map = self._config, self._map
+        usual = config.initial_loss_scale * local_map.scale
+        iterations, slack = config.max_iterations, _SCOUT_SLACK if scouting else 1.0
+        return native.IcpOptions(
+            neighbours=config.neighbours,
+            min_neighbours=config.min_neighbours,
+            reach=2 if spread > 0.5 * local_map.voxel else 1,
+            max_iterations=min(iterations, _SCOUT_ITERATIONS) if scouting else iterations,
+            threads=config.threads,
+            initial_scale=min(spread, _WIDEST_GATE * usual) if config.auto_gate else usual,
+            final_scale=config.final_loss_scale,
+            inlier_distance=_INLIER_DISTANCE,
+            stop_translation=config.stop_translation * slack,
+            stop_rotation=radians(config.stop_rotation) * slack,
+            weak_below=WEAK_BELOW if config.hold_weak_directions else 0.0,
+            bend_segments=config.max_segments if elastic and not scouting else 1,
+            up=local_map.up,
+        )
+
+    def _information(self, prediction: Prediction) -> np.ndarray:
+        """The inverse of the knots' covariance, along the odom frame's axes."""
+        knots = prediction.segments + 1
+        covariance = self._freedom * prediction.wander
+        covariance += (self._slip + prediction.last.pose_variance)[:, None, None]
+        # The knots of a frame of one instant coincide, which must not make this singular.
+        covariance += 1e-7 * covariance[:, -1:, -1:] * np.eye(knots)
+        axes = both_axes(prediction.end)
+        blocks = np.einsum("ia,akl,ja->kilj", axes, np.linalg.inv(covariance), axes)
+        return blocks.reshape(6 * knots, 6 * knots)
 
 
-def attempt(rung: Rung, keypoints: Frame, local_map: LocalMap, config: Config) -> Fit:
-    guess = rung.guess
-    # A frame of one instant says nothing of its begin pose, which therefore stays put.
-    elastic = keypoints.duration > 0
-    slack = _SLACK if local_map.looks_closer else 1.0
-    priors = native.Priors(
-        guess.begin,
-        guess.end,
-        location=guess.continuity * config.beta_location * slack if elastic else 1.0,
-        orientation=guess.continuity * config.beta_orientation if elastic else 1.0,
-        velocity=guess.steadiness * config.beta_velocity * slack,
-        angular_velocity=guess.steadiness * config.beta_angular_velocity,
-        small_velocity=guess.steadiness * config.beta_small_velocity,
-        straightness=_STRAIGHTNESS,
-        even_turn=_EVEN_TURN,
-    )
-    gate = config.initial_loss_scale * local_map.scale * (_WIDE_GATE if rung.wide else 1)
-    iterations = config.max_iterations
-    options = native.IcpOptions(
-        neighbours=config.neighbours,
-        min_neighbours=config.min_neighbours,
-        reach=2 if rung.wide else 1,
-        max_iterations=min(iterations, _WIDE_ITERATIONS) if rung.wide else iterations,
-        threads=config.threads,
-        initial_scale=gate if rung.gate is None else rung.gate,
-        final_scale=config.final_loss_scale,
-        inlier_distance=_INLIER_DISTANCE,
-        stop_translation=config.stop_translation,
-        stop_rotation=radians(config.stop_rotation),
-        weak_below=_WEAK_BELOW if config.hold_weak_directions else 0.0,
-        bend_segments=config.max_segments if elastic else 1,
-    )
-    knots = rung.start or native.split(guess.begin, guess.end, rung.segments if elastic else 1)
-    icp = native.register_knots(
-        local_map.voxels, keypoints.points, keypoints.alphas, knots, priors, options
-    )
-    return Fit.of(icp, len(keypoints))
+def _stepped(pose: np.ndarray, step: np.ndarray) -> np.ndarray:
+    moved = native.exp_twist(step * (0, 0, 0, 1, 1, 1)) @ pose
+    moved[:3, 3] = pose[:3, 3] + step[:3]
+    return moved
+
+
+def _join(
+    knots: list[np.ndarray], information: np.ndarray, footing: native.Footing
+) -> list[np.ndarray]:
+    """The expected knots once the last is measured too. Their `information` grows in place."""
+    measured = _FOOTING_WORTH * footing.information
+    information[-6:, -6:] += measured
+    steps = np.linalg.inv(information)[:, -6:] @ measured @ footing.step
+    return [_stepped(*pair) for pair in zip(knots, steps.reshape(-1, 6), strict=True)]

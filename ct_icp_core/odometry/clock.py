@@ -5,9 +5,13 @@ from statistics import median_low
 
 # A clock that runs on from at least this far back has been rewound; less is waited out.
 _REWIND = 1.0
-# A longer silence is a pause or a step of the clock: elapsed time no longer predicts motion.
+# A longer silence is a pause or a step of the clock, not a few lost scans.
 LONGEST_GAP = 2.0
-_USUAL_PERIOD = 0.1
+HORIZON = 15.0
+"""Seconds after which the last twist tells nothing more."""
+USUAL_PERIOD = 0.1
+# Scans this far off their rhythm, in periods, follow a gap or carry a late stamp.
+_JITTER = 0.15
 
 
 class ScanClock:
@@ -18,7 +22,15 @@ class ScanClock:
 
     @property
     def period(self) -> float:
-        return median_low(self._intervals) if self._intervals else _USUAL_PERIOD
+        return median_low(self._intervals) if self._intervals else USUAL_PERIOD
+
+    def readings(self, elapsed: float) -> list[float]:
+        """How much time may have passed, the likeliest first. Off the rhythm, the stamps may be
+        what is wrong (a busy host, a step of the clock), so one period is offered as well."""
+        period = self.period
+        if abs(elapsed / period - 1.0) < _JITTER:
+            return [elapsed]
+        return [period, elapsed] if elapsed > HORIZON else [elapsed, period]
 
     def is_stale(self, time: float) -> bool:
         # Point times are often float32, so a repeated scan need not repeat them exactly.

@@ -38,13 +38,19 @@ class Frame:
     def head(self, count: int) -> "Frame":
         return Frame(self.points[:count], self.alphas[:count], self.begin_time, self.end_time)
 
-    def deskewed(self, motion: np.ndarray) -> np.ndarray:
-        """The points in the end's frame, given `motion` = end_from_begin."""
-        return native.deskew(self.points, self.alphas, motion, np.eye(4))
+    def steadied(self, twist: np.ndarray) -> np.ndarray:
+        """The points in the end's frame, at a constant `twist`."""
+        begin = native.exp_twist(-self.duration * twist)
+        return native.deskew(self.points, self.alphas, begin, np.eye(4))
 
     def placed(self, knots: list[np.ndarray]) -> np.ndarray:
         """The points in the frame of the knots, which are poses at equal steps of time."""
         return native.deskew_knots(self.points, self.alphas, knots)
+
+    def as_modelled(self, config: Config, twist: np.ndarray) -> "Frame":
+        if config.motion_model == "elastic":
+            return self
+        return self.frozen(np.zeros(6) if config.motion_model == "rigid" else twist)
 
     def frozen(self, twist: np.ndarray) -> "Frame":
         """The scan as one instant at its middle would have seen it, at a constant `twist`."""

@@ -1,20 +1,27 @@
 """How good a registration is."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ct_icp_core.config import Config
+from ct_icp_core.geometry import both_axes
 from ct_icp_core.native import _registration as native
 
+# The share of a motion that runs along the normals, below which they hardly hold it.
+WEAK_BELOW = 0.015
 DEGENERATE_BELOW = 0.01
-# One segment is too few where it leaves the points off by this share of the sensor's noise.
-_BENT = 0.6
 _CHANCE = 0.25
-_LOST_AFTER = 3
-_HOPELESS_AFTER = 12
-_AS_USUAL = 0.9
-_SETTLED_SCANS = 10
+# Residuals share the map's errors, so N of them are worth far fewer independent ones.
+_VARIANCE_INFLATION = 25.0
+_LEAST_RMS = 0.005
+_LEARNING = 0.2
+_AS_USUAL = 0.8
+
+
+def unknown_covariance() -> np.ndarray:
+    return 100.0 * np.eye(6)
 
 
 @dataclass(frozen=True)
@@ -27,16 +34,53 @@ class Fit:
     directions, so that a good fit to the ground alone does not hide a bad one to the walls."""
     agreement: float
     """The share of inliers along the direction that has the least."""
+    point_variance: float
+    """That of a point of weight 1, as the prior was weighed against."""
 
     @classmethod
-    def of(cls, icp: native.IcpResult, keypoints: int) -> "Fit":
+    def of(cls, icp: native.IcpResult, keypoints: int, point_variance: float) -> "Fit":
         if not icp.matches:
-            return cls(icp, 0.0, 0.0)
+            return cls(icp, 0.0, 0.0, point_variance)
         slack = 2 * DEGENERATE_BELOW * np.trace(icp.matched_normals) * np.eye(3)
         inliers, matched = icp.inlier_normals + slack, icp.matched_normals + slack
         support = np.cbrt(np.linalg.det(inliers)) / keypoints
         agreement = np.linalg.eigvals(np.linalg.solve(matched, inliers)).real.min()
-        return cls(icp, float(support), float(agreement))
+        return cls(icp, float(support), float(agreement), point_variance)
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """6 x 6 of the end against the map, along the odom frame's axes."""
+        if not self.solved:
+            return unknown_covariance()
+        return self._covariance(_VARIANCE_INFLATION * max(self.icp.rms, _LEAST_RMS) ** 2)
+
+    @property
+    def noise(self) -> np.ndarray:
+        """The variance of a knot, along the sensor's axes."""
+        return self._along_sensor(self.covariance)
+
+    def _along_sensor(self, covariance: np.ndarray) -> np.ndarray:
+        axes = both_axes(self.icp.end)
+        return (axes * (covariance @ axes)).sum(axis=0)
+
+    def _covariance(self, point_variance: float) -> np.ndarray:
+        icp = self.icp
+        information = icp.data_hessian / point_variance + icp.prior_hessian / self.point_variance
+        try:
+            root = np.linalg.cholesky(information)[-6:, -6:]
+        except np.linalg.LinAlgError:
+            return unknown_covariance()
+        # The last block of the factor is that of the end pose, with the other knots marginalised.
+        spread = np.linalg.inv(root)
+        return spread.T @ spread if np.isfinite(spread).all() else unknown_covariance()
+
+    @property
+    def variance(self) -> np.ndarray:
+        """Of the end against the map, along the sensor's axes. Surfaces hold it firmly or else
+        follow it; only footprints are loose enough to count."""
+        if not self.in_the_open:
+            return np.zeros(6)
+        return self._along_sensor(self._covariance(self.point_variance))
 
     @property
     def solved(self) -> bool:
@@ -48,10 +92,6 @@ class Fit:
         return not self.solved or self.icp.inliers < _CHANCE * self.icp.matches
 
     @property
-    def segments(self) -> int:
-        return len(self.icp.data_hessian) // 6 - 1
-
-    @property
     def weak_directions(self) -> np.ndarray:
         directions = self.icp.directions
         return directions.motions.T[directions.held <= DEGENERATE_BELOW]
@@ -60,8 +100,10 @@ class Fit:
     def degenerate(self) -> bool:
         return bool(self.icp.directions.held[0] <= DEGENERATE_BELOW)
 
-    def bends(self, share: float = 1.0) -> bool:
-        return self.icp.bend > share * _BENT * self.icp.noise > 0
+    @property
+    def in_the_open(self) -> bool:
+        """Whether two motions or more are free, so that there can be no walls."""
+        return bool(self.icp.directions.held[1] < WEAK_BELOW)
 
 
 class Health:
@@ -69,18 +111,8 @@ class Health:
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._usual_support = 0.0
-        self._recorded = 0
-        self.failures = 0
-        """Scans in a row that failed."""
-
-    @property
-    def lost(self) -> bool:
-        return self.failures >= _LOST_AFTER
-
-    @property
-    def hopeless(self) -> bool:
-        return self.failures >= _HOPELESS_AFTER
+        self._usual = np.zeros(2)
+        """Support and agreement."""
 
     def fault(self, fit: Fit) -> str:
         """Why the fit fails, or nothing if it passes."""
@@ -88,15 +120,15 @@ class Health:
             return "too few points lie near a surface of the map"
         if fit.agreement < self._config.min_agreement:
             return "the scan disagrees with the map along one direction"
-        if fit.support < self._config.min_support * self._usual_support:
-            return "far less of the scan fits the map than before"
         return ""
 
-    def reassures(self, fit: Fit) -> bool:
-        """Whether the fit is so much like recent ones that no other guess is worth trying."""
-        return self._recorded > _SETTLED_SCANS and fit.support > _AS_USUAL * self._usual_support
+    def passes_well(self, fit: Fit) -> bool:
+        """Whether it passes, and is so much like recent fits that no search could better it."""
+        held = fit.support >= self._config.min_support * self._usual[0]
+        return held and not self.fault(fit)
+
+    def is_usual(self, fit: Fit) -> bool:
+        return bool(((fit.support, fit.agreement) >= _AS_USUAL * self._usual).all())
 
     def record(self, fit: Fit) -> None:
-        self._recorded += 1
-        self.failures = self.failures + 1 if self.fault(fit) else 0
-        self._usual_support += 0.2 * (fit.support - self._usual_support)
+        self._usual += _LEARNING * ((fit.support, fit.agreement) - self._usual)

@@ -22,6 +22,7 @@ _SLIDES = np.arange(-5.0, 5.01, 0.05)
 _HEADINGS = np.radians(np.arange(180))
 _LEAST_VOTES = 1.0
 _MOST_POINTS = 6000
+_MOST_VOTERS = 200
 _NEIGHBOURS = 16
 
 
@@ -32,13 +33,17 @@ def slide_between(first: np.ndarray, second: np.ndarray, up: np.ndarray) -> np.n
     """
     level = np.linalg.eigh(np.outer(up, up))[1]
     scans = [points[:_MOST_POINTS] @ level for points in (first, second)]
-    uprights = [points[_reaches(points, points, _COLUMN, 2, _LEAST_HEIGHT)] for points in scans]
-    road = _road_axes(uprights[0])
+    queries = scans[0], scans[1][: _MOST_POINTS // 3]
+    uprights = [
+        some[_reaches(some, points, _COLUMN, 2, _LEAST_HEIGHT)]
+        for some, points in zip(queries, scans, strict=True)
+    ]
+    road = _road_axes(uprights[0][: _MOST_VOTERS * 2])
     old, new = (
         upright[~_reaches(upright @ road, points @ road, _RAIL, 0, _LONGEST)] @ road
         for upright, points in zip(uprights, scans, strict=True)
     )
-    return _vote(old, new) * (level @ road)[:, 0]
+    return _vote(old, new[:_MOST_VOTERS]) * (level @ road)[:, 0]
 
 
 def _road_axes(upright: np.ndarray) -> np.ndarray:

@@ -15,10 +15,13 @@ _EVICT_EVERY = 10
 _CLOSER_SCALE = 0.5
 _CLOSER_SCANS = 30
 _SETTLED_SCANS = 5
+_UP_WEIGHT = 100.0
 
 
 class LocalMap:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, up: np.ndarray) -> None:
+        self.up = up
+        """The normal of the ground. It starts as the first scan's z axis."""
         self._config = config
         self._insertions = 0
         self._wanted_scale = 1.0
@@ -42,6 +45,19 @@ class LocalMap:
         """Whether the scene was degenerate of late, so that every point should be a keypoint."""
         return self._closer_for > 0
 
+    @property
+    def voxel(self) -> float:
+        return self._config.map_voxel * self.scale
+
+    @property
+    def cell(self) -> float:
+        """Of the plans in which scans are searched for."""
+        return 0.5 * self._config.map_voxel * self._scene_scale
+
+    def spread(self, variance: np.ndarray) -> float:
+        """How far a pose with these six variances leaves a typical point off, in metres."""
+        return float(variance[:3].sum() + self.range**2 * variance[3:].sum()) ** 0.5
+
     def clear(self) -> None:
         config = self._config
         self.voxels = native.VoxelMap(
@@ -55,6 +71,11 @@ class LocalMap:
         self._insertions += 1
         if self._insertions % _EVICT_EVERY == 0:
             self.voxels.evict(odom_from_sensor[:3, 3], self._config.map_radius)
+
+    def follow_ground(self, normals: np.ndarray) -> None:
+        """Lean `up` towards a scan's weighted sum of the normals that are near it."""
+        up = _UP_WEIGHT * self.up + normals
+        self.up = up / np.sqrt(up @ up)
 
     def follow_scene(self, points: np.ndarray, degenerate: bool = False) -> None:
         """Adapt `scale` to a thinned scan in the sensor's frame."""

@@ -13,7 +13,8 @@ class Status(str, Enum):
     """The first scan (or turn, from a sensor that sends parts). Its motion is not known yet."""
     TRACKING = "tracking"
     POOR = "poor"
-    """Every attempt failed its checks. The pose is the best of them, or else the prediction."""
+    """The step from the last pose cannot be vouched for; `reason` says why. The pose is the best
+    fit's, or else the prediction."""
     SKIPPED = "skipped"
     """Unusable (too few points, or a stale time). The pose is the last one known."""
 
@@ -63,6 +64,7 @@ class OdometryResult(RegisteredScan):
     missed_scans: int = 0
     """Scans that the clock says are missing before this one."""
     attempts: int = 0
+    """The starts that were fitted from."""
     iterations: int = 0
     inlier_ratio: float = 0.0
     """The share of keypoints that lie on the map's surfaces."""

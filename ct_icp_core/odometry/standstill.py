@@ -8,6 +8,7 @@ from ct_icp_core.native import _registration as native
 
 # Poses this near their mean, in metres and radians, differ by noise. It also bounds the lag.
 _JITTER = np.repeat([0.015, 0.003], 3)
+_PER_NOISE = np.repeat([2.0, 0.05], 3)
 _FEWEST, _MOST = 4, 10
 
 
@@ -18,10 +19,13 @@ class Standstill:
         self._mean = np.zeros(6)
         self._strayed = False
 
-    def steadied(self, pose: np.ndarray) -> np.ndarray | None:
-        """The mean of the latest poses, with this one, if they show no motion."""
+    def steadied(self, pose: np.ndarray, noise: float = 0.0) -> np.ndarray | None:
+        """The mean of the latest poses, with this one, if they show no motion.
+
+        `noise` is the deviation of the position, where that is more than usual.
+        """
         offset = native.difference(pose, self._anchor)
-        excess = (abs(offset - self._mean) / _JITTER).max()
+        excess = (abs(offset - self._mean) / (_JITTER + noise * _PER_NOISE)).max()
         # In a long standstill, one stray pose is not yet a departure.
         allowed = 2.0 if len(self._offsets) == _MOST and not self._strayed else 1.0
         self._strayed = excess > 1.0

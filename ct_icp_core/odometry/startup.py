@@ -1,28 +1,84 @@
-"""The first motion of a run, which may begin at full speed."""
+"""The first motion on a new map, which may begin at full speed."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ct_icp_core.config import Config
-from ct_icp_core.geometry import inverse, rotation_angle
+from ct_icp_core.geometry import inverse
 from ct_icp_core.native import _registration as native
-from ct_icp_core.odometry.attempt import Rung, attempt
+from ct_icp_core.odometry.clock import ScanClock
+from ct_icp_core.odometry.footprints import Footprints
 from ct_icp_core.odometry.frame import Frame
-from ct_icp_core.odometry.health import Fit
 from ct_icp_core.odometry.landmarks import slide_between
 from ct_icp_core.odometry.local_map import LocalMap
-from ct_icp_core.odometry.motion import Guess, Motion, twist_between
+from ct_icp_core.odometry.motion import Motion
+from ct_icp_core.odometry.search import Search
 
-# Steps from the first scan to start from, in map voxels. The sensor may face any way.
-_STEPS = [(0.0, 0.0), (2.0, 0.0), (-2.0, 0.0), (0.0, 2.0), (0.0, -2.0)]
-_LEVEL = np.array([1, 1, 0, 0, 0, 1])
-_LARGE_TURN = 0.2  # radians
-_KEYPOINTS = 1500
-# Standing still fits the rings on the ground well, but not what stands beside the road.
-_AGREEMENT_POWER = 3
+_MOST_PARTS = 6
 # Landmarks decide along a direction that less than this share of the normals holds.
 _FREE = 0.02
+# Most runs begin at rest, so a first step within this many deviations is taken for none.
+_AT_REST = 3.0
+
+
+class Opening:
+    def __init__(
+        self, config: Config, local_map: LocalMap, search: Search, footprints: Footprints
+    ) -> None:
+        self._config, self._map = config, local_map
+        self._search, self._footprints = search, footprints
+        self.frames: list[Frame] = []
+        """The first scan, which is in the map as it came, and the rest of its turn."""
+
+    def continues_with(self, frame: Frame) -> bool:
+        if not 0 < len(self.frames) < _MOST_PARTS or look_the_same_way(self.frames[0], frame):
+            return False
+        self.frames.append(frame)
+        return True
+
+    def close(self, start: Motion, frame: Frame, clock: ScanClock) -> Motion:
+        """Find the speed that the run began at, and draw the map again without its skew."""
+        seconds = clock.readings(frame.end_time - self.frames[0].end_time)[0]
+        twist, variance = self._twist_to(frame, start, seconds)
+        self._map.clear()
+        for early in (each.as_modelled(self._config, twist) for each in self.frames):
+            pose = start.pose @ native.exp_twist(min(early.end_time - start.time, seconds) * twist)
+            self._map.insert(early.steadied(twist), pose)
+        self.frames = []
+        return Motion.steady(early.end_time, pose, twist, variance)
+
+    def _twist_to(
+        self, frame: Frame, start: Motion, seconds: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """At a steady speed two scans are skewed alike, so they are registered as they are.
+
+        Returns the twist's variance too.
+        """
+        rigid = replace(frame, alphas=np.ones_like(frame.alphas), begin_time=frame.end_time)
+        # One scan has few planes to offer, so the footprints help whatever the scene.
+        first, prediction = self.frames[0].points, start.predict(seconds, 0.0, self._map.up)
+        self._footprints.record(first, start.pose, needed=True)
+        outcome = self._search.locate([prediction], rigid, rigid.head(self._config.max_keypoints))
+        fit = outcome.fit
+        if not (fit.in_the_open or outcome.fault):
+            self._footprints.record(first, start.pose, needed=False)
+        if fit.by_chance:
+            return np.zeros(6), start.twist_variance
+        end = fit.icp.end.copy()
+        held, axes = np.linalg.eigh(fit.icp.inlier_normals)
+        if held[0] < _FREE * held.sum() and not fit.in_the_open:
+            placed = native.transform(end, frame.points)
+            end[:3, 3] += slide_between(self._map.voxels.points(), placed, up=axes[:, -1])
+        way = native.log_twist(inverse(start.pose) @ end)
+        doubt = fit.noise if outcome.fault else fit.variance
+        if way[:3] @ way[:3] < _AT_REST**2 * doubt[:3].sum():
+            return np.zeros(6), np.zeros(6)
+        if outcome.fault:
+            # Two scans of a sparse pattern that never repeats may share too little to fix a height.
+            up = self._map.up @ start.pose[:3, :3]
+            way = np.concatenate([way[:3] - way[:3] @ up * up, way[3:] @ up * up])
+        return way / seconds, fit.variance / seconds**2
 
 
 def look_the_same_way(first: Frame, second: Frame) -> bool:
@@ -33,36 +89,3 @@ def look_the_same_way(first: Frame, second: Frame) -> bool:
 
     ones, others = sectors(first), sectors(second)
     return len(ones & others) > 0.3 * min(len(ones), len(others))
-
-
-def first_twist(
-    start: Motion, frame: Frame, seconds: float, local_map: LocalMap, config: Config
-) -> np.ndarray:
-    """The twist from the scan in the map to `frame`, `seconds` later.
-
-    At a steady speed both are skewed alike, so they are registered rigidly, as they are.
-    """
-    rigid = replace(frame, alphas=np.ones_like(frame.alphas), begin_time=frame.end_time)
-    keypoints = rigid.head(_KEYPOINTS)
-
-    def fit_from(x: float, y: float, wide: bool = True) -> Fit:
-        step = np.array([x, y, 0, 0, 0, 0]) * config.map_voxel * local_map.scale
-        guess = Guess(start.pose, start.pose @ native.exp_twist(step), steadiness=0.01)
-        return attempt(Rung(guess, wide), keypoints, local_map, config)
-
-    def merit(fit: Fit) -> float:
-        turn = rotation_angle(inverse(start.pose) @ fit.icp.end)
-        return fit.support * fit.agreement**_AGREEMENT_POWER / (1 + turn / _LARGE_TURN)
-
-    fit = max([fit_from(0, 0, wide=False), *(fit_from(*step) for step in _STEPS)], key=merit)
-    if fit.by_chance:
-        return np.zeros(6)
-    end = fit.icp.end.copy()
-    if fit.agreement < config.min_agreement:
-        # Two scans of a sparse pattern that never repeats may share too little to fix a height.
-        end = start.pose @ native.exp_twist(_LEVEL * twist_between(start.pose, end, 1.0))
-    held, axes = np.linalg.eigh(fit.icp.inlier_normals)
-    if held[0] < _FREE * held.sum():
-        placed = native.transform(end, frame.points)
-        end[:3, 3] += slide_between(local_map.voxels.points(), placed, up=axes[:, -1])
-    return twist_between(start.pose, end, seconds)

@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ct_icp_core.geometry import skew
-from ct_icp_core.odometry.health import DEGENERATE_BELOW, Fit
-from ct_icp_core.odometry.motion import Motion
+from ct_icp_core.geometry import both_axes, skew
+from ct_icp_core.odometry.health import DEGENERATE_BELOW, Fit, unknown_covariance
+from ct_icp_core.odometry.motion import Motion, per_axis
+from ct_icp_core.odometry.search import WRONG
+from ct_icp_core.odometry.track import Step
 
-_UNKNOWN_VARIANCE = 100.0
-# Residuals share the map's errors, so N of them are worth far fewer independent ones.
-_VARIANCE_INFLATION = 25.0
-_LEAST_RMS = 0.005
 # Noise in the normals alone holds a free direction with about this share of the total weight.
 _NORMAL_NOISE = 0.002
 _SLIP = 0.5  # metres
@@ -19,17 +17,16 @@ _SLIP = 0.5  # metres
 _KEPT = 0.1
 # In a degenerate scene the map also bends, by this many rad² per metre.
 _BENDING = 2.5e-8
-# A failed scan may be off by its whole step, and turned by this many rad².
-_FAILED_TURN = 1e-3
 # From a pose's variance to that of its rate, in 1/s²: most of its error is common to two scans.
 _JITTER = 2.0
 _FADING = 0.9
 # A jolt about one axis is soon followed by one about another.
 _SPILL = np.eye(6) + np.kron(np.eye(2), np.full((3, 3), 0.03))
-
-
-def unknown_covariance() -> np.ndarray:
-    return _UNKNOWN_VARIANCE * np.eye(6)
+# Metres of thickness that range noise explains, and radians of bias for each metre more.
+_CLEAN_THICKNESS, _BIAS_PER_THICKENING = 0.02, 0.3
+# A step is vouched for if so many deviations of it are not yet wrong.
+_SURE = 2.0
+_UNBACKED = np.diag(per_axis(*WRONG) / _SURE) ** 2
 
 
 @dataclass(frozen=True)
@@ -37,67 +34,80 @@ class Covariances:
     local: np.ndarray
     pose: np.ndarray
     twist: np.ndarray
+    doubt: str
+    """Why the step from the last pose may be wrong although the fit passed, or nothing."""
 
 
 class Uncertainty:
     def __init__(self) -> None:
         self.drift = np.zeros((6, 6))
         """Of the local map against the odom frame, at the sensor."""
+        self._bias = _Bias()
         self._unrest = np.zeros(6)
+        self._before = Motion(0.0, np.eye(4))
+        self._last_error = np.zeros((6, 6))
 
-    def after(
-        self, fit: Fit, failed: bool, before: Motion, now: Motion, scene_range: float
-    ) -> Covariances:
-        step = now.pose[:3, 3] - before.pose[:3, 3]
-        way = float(np.linalg.norm(step))
-        self._carry(step, way, failed)
+    def after(self, step: Step, scene_range: float) -> Covariances:
+        fit, now, before = step.outcome.fit, step.motion, self._before
+        shift = now.pose[:3, 3] - before.pose[:3, 3]
+        way, lever, axes = float(np.linalg.norm(shift)), np.eye(6), both_axes(now.pose)
+        lever[:3, 3:] = -skew(shift)
+        self.drift = lever @ self.drift @ lever.T
         # The twist is a mean over the recent past, so it is off by about as much as it changes.
         self._unrest += (1 - _FADING) * (np.square(now.twist - before.twist) - self._unrest)
-        if not fit.solved:
-            unknown = unknown_covariance()
-            return Covariances(unknown, self.drift + unknown, unknown.copy())
+        twist = np.diag(_SPILL @ self._unrest)
 
-        local = _from_hessian(fit)
+        error = fit.covariance if fit.solved else np.zeros((6, 6))
         # The first scan's own error is in every later pose.
-        renewed = way / scene_range if self.drift.any() else 1.0
-        self.drift += _KEPT * renewed * local
-        if fit.degenerate:
+        self.drift += _KEPT * (way / scene_range if self.drift.any() else 1.0) * error
+        local = error.copy()
+        if fit.solved and fit.degenerate:
             free = _freedom(fit)
             local[:3, :3] += _SLIP**2 * free
             self.drift[3:, 3:] += _BENDING * way * np.trace(free) * np.eye(3)
-        if failed:
-            local += _failure(way)
-        axes = np.zeros((6, 6))
-        axes[:3, :3] = axes[3:, 3:] = now.pose[:3, :3]
-        twist = _JITTER * axes.T @ local @ axes + np.diag(_SPILL @ self._unrest)
-        return Covariances(local, self.drift + local, twist)
+        twist += _JITTER * axes.T @ local @ axes
+        if step.outcome.unbacked:
+            error, local = error + _UNBACKED, local + _UNBACKED
+        if step.outcome.fault:
+            guess = axes * now.pose_variance @ axes.T
+            error, local, twist = error + guess, local + guess, twist + np.diag(now.twist_variance)
+            # What goes into the map stays there.
+            self.drift += guess * step.inserted
+        doubt = self._doubt(error)
+        self._before, self._last_error = now, error
+        bias = self._bias.after(way, now.pose, fit.icp.noise)
+        return Covariances(local, self.drift + bias + local, twist, doubt)
 
     def start_afresh(self) -> None:
         """Nothing ties a new map to the old one."""
         self.drift += unknown_covariance()
 
-    def _carry(self, step: np.ndarray, way: float, failed: bool) -> None:
-        lever = np.eye(6)
-        lever[:3, 3:] = -skew(step)
-        self.drift = lever @ self.drift @ lever.T
-        if failed:
-            self.drift += _KEPT * _failure(way)
+    def _doubt(self, error: np.ndarray) -> str:
+        if _may_be_wrong(error):
+            return "the scan fits the map too loosely to vouch for its pose"
+        if _may_be_wrong(error + self._last_error):
+            return "the pose is found again, but the one before it may be wrong"
+        return ""
 
 
-def _failure(way: float) -> np.ndarray:
-    return np.diag(np.repeat([way**2, _FAILED_TURN], 3))
+class _Bias:
+    """A real sensor's beams are a little off, which thickens the map's surfaces and bends the path
+    always the same way. That error grows with the distance, not with its square root."""
+
+    def __init__(self) -> None:
+        self._way = self._thickening = self._farthest = 0.0
+
+    def after(self, way: float, pose: np.ndarray, thickness: float) -> np.ndarray:
+        self._way += way
+        self._thickening += way * max(thickness - _CLEAN_THICKNESS, 0.0)
+        self._farthest = max(self._farthest, float(pose[:3, 3] @ pose[:3, 3]))
+        angle = _BIAS_PER_THICKENING * self._thickening / (self._way + 1.0)
+        return np.diag(angle**2 * per_axis(self._farthest, 1.0))
 
 
-def _from_hessian(fit: Fit) -> np.ndarray:
-    icp = fit.icp
-    variance = _VARIANCE_INFLATION * max(icp.rms, _LEAST_RMS) ** 2
-    try:
-        root = np.linalg.cholesky(icp.data_hessian + icp.prior_hessian)[-6:, -6:]
-    except np.linalg.LinAlgError:
-        return unknown_covariance()
-    # The last block of the factor is that of the end pose, with the other knots marginalised.
-    spread = np.linalg.inv(root)
-    return variance * spread.T @ spread if np.isfinite(spread).all() else unknown_covariance()
+def _may_be_wrong(covariance: np.ndarray) -> bool:
+    variances = _SURE**2 * covariance.diagonal()
+    return bool(variances[:3].sum() > WRONG[0] ** 2 or variances[3:].sum() > WRONG[1] ** 2)
 
 
 def _freedom(fit: Fit) -> np.ndarray:

@@ -73,25 +73,35 @@ def keep_a_map(rng):
         voxels.neighbours(sprinkled(rng, room(rng, 1)[0]), whole(rng, 20), whole(rng, 1))
 
 
-def priors_and_options(rng, begin, end):
-    priors = native.Priors(begin, end, *(number(rng, 1e-3) for _ in range(pick(rng, 5, 7))))
+def prior_and_options(rng, poses):
+    size = 6 * len(poses) + (rng.random() < 0.05)
+    prior = native.Prior(poses, number(rng, 1.0) * np.eye(size))
     counts = whole(rng, 20), whole(rng, 6), whole(rng, 1), pick(rng, 0, 1, 8), pick(rng, 0, 1, 3)
     sizes = (number(rng, usual) for usual in (0.3, 0.03, 0.1, 1e-3, 1e-4, 0.01))
-    return priors, native.IcpOptions(*counts, *sizes, whole(rng, pick(rng, 0, 4)))
+    return prior, native.IcpOptions(*counts, *sizes, whole(rng, pick(rng, 0, 4)))
 
 
-def register(rng):
-    voxels, cloud = random_map(rng), points(rng)[:400]
-    begin = pose(rng)
-    ends = begin, pick(rng, begin, pose(rng))
-    settings = priors_and_options(rng, *ends)
-    fit = native.register(voxels, cloud, alphas(rng, len(cloud)), *ends, *settings)
-    assert np.isfinite([fit.begin, fit.end]).all()
+def up(rng):
+    return pick(rng, np.eye(3)[2], np.eye(3)[2], -np.eye(3)[2], sprinkled(rng, rng.normal(size=3)))
+
+
+def search(rng):
+    window = pose(rng), up(rng), number(rng, 3.0), number(rng, 0.5)
+    plan = native.PlanSearch(random_map(rng), points(rng), *window)
+    peaks = plan.peaks(number(rng, 0.2), whole(rng, 4))
+    assert all(np.isfinite(peak.pose).all() for peak in peaks)
+    assert 0 <= plan.score(pose(rng)) <= 1
+
+
+def match_footprints(rng):
+    place = pose(rng), up(rng), number(rng, 0.5)
+    feet = native.upright_points(points(rng), *place)
+    assert np.isfinite(native.match_footprints(points(rng), feet, *place).step).all()
 
 
 def register_knots(rng):
     voxels, cloud, poses = random_map(rng), points(rng)[:400], knots(rng)
-    settings = priors_and_options(rng, *(poses or [np.eye(4)])[:1] * 2)
+    settings = prior_and_options(rng, poses)
     fit = native.register_knots(voxels, cloud, alphas(rng, len(cloud)), poses, *settings)
     assert len(fit.knots) == len(poses) and np.isfinite(fit.knots).all()
 
@@ -99,8 +109,9 @@ def register_knots(rng):
 def run_case(seed):
     rng = np.random.default_rng(seed)
     native.use_vector_code(seed % 4 > 0)
+    calls = sample, move, bend, fit_surfels, keep_a_map
     try:
-        for call in (sample, move, bend, fit_surfels, keep_a_map, register, register_knots):
+        for call in (*calls, register_knots, search, match_footprints):
             with suppress(ValueError):
                 call(rng)
     finally:

@@ -50,37 +50,6 @@ def test_point_jacobian_matches_finite_differences(seed, turn, alpha):
 
 
 @quick
-@given(seeds, turns)
-def test_prior_jacobians_match_finite_differences(seed, turn):
-    rng = np.random.default_rng(seed)
-    begin, end = pose_pair(rng, turn)
-    nearby = [pose @ native.exp_twist(rng.normal(0, 0.1, 6)) for pose in (begin, end)]
-    priors = native.Priors(*nearby, *rng.uniform(0.1, 2.0, 5))
-
-    def linearise(begin, end):
-        return native.linearise_priors(begin, end, priors)
-
-    expected = finite_differences(linearise, begin, end)
-    np.testing.assert_allclose(linearise(begin, end)[1], expected, atol=1e-6)
-
-
-@quick
-@given(seeds, turns, st.integers(2, 5))
-def test_priors_between_segments_match_finite_differences(seed, turn, segments):
-    rng = np.random.default_rng(seed)
-    begin, end = pose_pair(rng, turn)
-    straight = native.split(begin, end, segments)
-    knots = [knot @ native.exp_twist(rng.normal(0, 0.05, 6)) for knot in straight]
-    priors = native.Priors(begin, end, *rng.uniform(0.1, 2.0, 7))
-
-    def linearise(*knots):
-        return native.linearise_priors(list(knots), priors)
-
-    expected = finite_differences(linearise, *knots)
-    np.testing.assert_allclose(linearise(*knots)[1], expected, atol=1e-5)
-
-
-@quick
 @given(seeds, turns, st.integers(1, 16))
 def test_splitting_a_sweep_moves_no_point(seed, turn, segments):
     rng = np.random.default_rng(seed)

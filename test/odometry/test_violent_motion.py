@@ -1,7 +1,7 @@
 """Motion that one straight segment cannot describe, and tracking that is lost."""
 
 import numpy as np
-from odometry_runs import path_of, seen_from, simulated, street, track
+from odometry_runs import path_of, seen_from, simulated, street, track, worst_error
 
 from ct_icp_core import Config, Status
 from ct_icp_core.evaluation import evaluate
@@ -33,18 +33,14 @@ def test_a_yaw_of_200_degrees_a_second_within_a_fifth_of_a_second():
         assert max(map(rotation_angle, stretch)) < np.radians(degrees)
 
 
-def test_a_loss_is_reported_and_tracking_recovers_in_a_new_map():
+def test_a_loss_is_reported_and_the_same_map_is_found_again():
     scans, truth = street()
     rng = np.random.default_rng(0)
     noise = [(rng.uniform(-30, 30, points.shape), times) for points, times in scans[15:30]]
     results = track([*scans[:15], *noise, *scans[30:]])
-    assert not results[14].lost and all(result.lost for result in results[17:28])
-    assert any("afresh" in result.reason for result in results)
-    assert max(result.attempts for result in results[18:27]) == 2
+    assert not results[14].lost and all(result.lost for result in results[17:30])
+    assert not any(result.inserted for result in results[15:30])
 
-    before, last = results[-10], results[-1]
-    assert last.status is Status.TRACKING and not last.lost
-    true_before, true_last = truth.at(np.array([before.end_time, last.end_time]))
-    moved = inverse(before.end) @ last.end
-    np.testing.assert_allclose(moved, inverse(true_before) @ true_last, atol=0.05)
-    assert last.pose_covariance[0, 0] > 10 > 1000 * last.covariance[0, 0]
+    last = results[-1]
+    assert (last.status, last.lost, last.piece) == (Status.TRACKING, False, 0)
+    assert worst_error(results[:15] + results[30:], truth) < 0.15

@@ -4,8 +4,10 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include "footprint.hpp"
 #include "icp.hpp"
 #include "neighbours.hpp"
+#include "plan_search.hpp"
 #include "sampling.hpp"
 #include "simd.hpp"
 #include "surfels.hpp"
@@ -35,6 +37,17 @@ using PackedRows = py::array_t<float, py::array::c_style | py::array::forcecast>
 const Vector3f* Packed(const PackedRows& points) {
     if (points.ndim() != 2 || points.shape(1) != 3) throw std::invalid_argument("need (N, 3)");
     return reinterpret_cast<const Vector3f*>(points.data());
+}
+
+std::vector<Vector3f> Listed(const PackedRows& points) {
+    return {Packed(points), Packed(points) + points.shape(0)};
+}
+
+template <typename Scalar>
+Rows<Scalar> Stacked(const std::vector<Eigen::Matrix<Scalar, 3, 1>>& points) {
+    Rows<Scalar> rows(points.size(), 3);
+    for (size_t i = 0; i < points.size(); ++i) rows.row(i) = points[i];
+    return rows;
 }
 
 py::array_t<py::ssize_t> Sample(const PackedRows& points, float voxel_size, float min_range,
@@ -102,14 +115,7 @@ void BindMap(py::module_& module) {
         .def("absorb", &VoxelMap::Absorb, "other"_a, Released())
         .def("evict", &VoxelMap::Evict, "centre"_a, "radius"_a, Released())
         .def(
-            "points",
-            [](const VoxelMap& map) {
-                const std::vector<Vector3d> points = map.Points();
-                Rows<double> rows(points.size(), 3);
-                for (size_t i = 0; i < points.size(); ++i) rows.row(i) = points[i];
-                return rows;
-            },
-            Released())
+            "points", [](const VoxelMap& map) { return Stacked(map.Points()); }, Released())
         .def(
             "neighbours",
             [](const VoxelMap& map, const Vector3d& query, int count, int reach) {
@@ -126,16 +132,15 @@ void BindMap(py::module_& module) {
 }
 
 void BindIcp(py::module_& module) {
-    py::class_<Priors>(module, "Priors")
-        .def(py::init<Matrix4d, Matrix4d, double, double, double, double, double, double, double>(),
-             "begin"_a, "end"_a, "location"_a, "orientation"_a, "velocity"_a, "angular_velocity"_a,
-             "small_velocity"_a, "straightness"_a = 0, "even_turn"_a = 0);
+    py::class_<Prior>(module, "Prior")
+        .def(py::init<std::vector<Matrix4d>, Eigen::MatrixXd>(), "knots"_a, "information"_a);
     py::class_<IcpOptions>(module, "IcpOptions")
-        .def(py::init<int, int, int, int, int, double, double, double, double, double, double,
-                      int>(),
+        .def(py::init<int, int, int, int, int, double, double, double, double, double, double, int,
+                      Vector3d>(),
              "neighbours"_a, "min_neighbours"_a, "reach"_a, "max_iterations"_a, "threads"_a,
              "initial_scale"_a, "final_scale"_a, "inlier_distance"_a, "stop_translation"_a,
-             "stop_rotation"_a, "weak_below"_a = 0, "bend_segments"_a = 0);
+             "stop_rotation"_a, "weak_below"_a = 0, "bend_segments"_a = 0,
+             "up"_a = Vector3d(0, 0, 1));
     py::class_<Directions>(module, "Directions")
         .def_readonly("motions", &Directions::motions)
         .def_readonly("held", &Directions::held);
@@ -145,6 +150,7 @@ void BindIcp(py::module_& module) {
         .def_property_readonly("knots", [](const IcpResult& icp) { return icp.knots; })
         .def_readonly("noise", &IcpResult::noise)
         .def_readonly("bend", &IcpResult::bend)
+        .def_readonly("ground", &IcpResult::ground)
         .def_readonly("directions", &IcpResult::directions)
         .def_readonly("iterations", &IcpResult::iterations)
         .def_readonly("converged", &IcpResult::converged)
@@ -157,20 +163,43 @@ void BindIcp(py::module_& module) {
         .def_readonly("matched_normals", &IcpResult::matched_normals)
         .def_readonly("inlier_normals", &IcpResult::inlier_normals);
     module.def(
-        "register",
-        [](const VoxelMap& map, RowsIn<float> points, AlphasIn alphas, const Matrix4d& begin,
-           const Matrix4d& end, const Priors& priors, const IcpOptions& options) {
-            return Register(map, Timed(points, alphas), Sweep({begin, end}), priors, options);
-        },
-        "voxel_map"_a, "points"_a, "alphas"_a, "begin"_a, "end"_a, "priors"_a, "options"_a,
-        Released());
-    module.def(
         "register_knots",
         [](const VoxelMap& map, RowsIn<float> points, AlphasIn alphas,
-           const std::vector<Matrix4d>& knots, const Priors& priors, const IcpOptions& options) {
-            return Register(map, Timed(points, alphas), Sweep(knots), priors, options);
+           const std::vector<Matrix4d>& knots, const Prior& prior, const IcpOptions& options) {
+            return Register(map, Timed(points, alphas), Sweep(knots), prior, options);
         },
-        "voxel_map"_a, "points"_a, "alphas"_a, "knots"_a, "priors"_a, "options"_a, Released());
+        "voxel_map"_a, "points"_a, "alphas"_a, "knots"_a, "prior"_a, "options"_a, Released());
+}
+
+void BindSearch(py::module_& module) {
+    py::class_<Peak>(module, "Peak")
+        .def_readonly("pose", &Peak::pose)
+        .def_readonly("score", &Peak::score);
+    py::class_<PlanSearch>(module, "PlanSearch")
+        .def(py::init([](const VoxelMap& map, const PackedRows& points, const Matrix4d& centre,
+                         const Vector3d& up, double radius, double cell) {
+                 const py::gil_scoped_release released;
+                 return PlanSearch(map, Packed(points), points.shape(0), centre, up, radius, cell);
+             }),
+             "voxel_map"_a, "points"_a, "centre"_a, "up"_a, "radius"_a, "cell"_a)
+        .def("peaks", &PlanSearch::Peaks, "turn"_a, "count"_a, Released())
+        .def("score", &PlanSearch::Score, "pose"_a)
+        .def_property_readonly("voters", &PlanSearch::voters);
+    py::class_<Footing>(module, "Footing")
+        .def_readonly("step", &Footing::step)
+        .def_readonly("information", &Footing::information);
+    module.def(
+        "upright_points",
+        [](const PackedRows& points, const Matrix4d& pose, const Vector3d& up, double cell) {
+            return Stacked(UprightPoints(Listed(points), pose, up, cell));
+        },
+        "points"_a, "pose"_a, "up"_a, "cell"_a, Released());
+    module.def(
+        "match_footprints",
+        [](const PackedRows& known, const PackedRows& feet, const Matrix4d& pose,
+           const Vector3d& up,
+           double cell) { return MatchFootprints(Listed(known), Listed(feet), pose, up, cell); },
+        "known"_a, "feet"_a, "pose"_a, "up"_a, "cell"_a, Released());
 }
 
 // The solver's own derivatives, open to checks against finite differences.
@@ -181,15 +210,6 @@ void BindDerivatives(py::module_& module) {
         const ElasticPose::Placed placed = pose.Place({point, alpha});
         return py::make_tuple(normal.dot(placed.world), pose.Jacobian(placed, normal));
     });
-    const auto linearise = [](const std::vector<Matrix4d>& knots, const Priors& priors) {
-        const PriorTerms terms = LinearisePriors(priors, Sweep(knots));
-        return py::make_tuple(terms.residual, terms.jacobian);
-    };
-    module.def("linearise_priors", linearise);
-    module.def("linearise_priors",
-               [=](const Matrix4d& begin, const Matrix4d& end, const Priors& priors) {
-                   return linearise({begin, end}, priors);
-               });
 }
 
 }  // namespace
@@ -223,5 +243,6 @@ PYBIND11_MODULE(_registration, module) {
     module.def("log_twist", &LogTwist, "motion"_a);
     BindMap(module);
     BindIcp(module);
+    BindSearch(module);
     BindDerivatives(module);
 }

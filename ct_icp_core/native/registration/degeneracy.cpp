@@ -43,10 +43,14 @@ void LevelNormals(const Directions& directions, int weak, std::vector<Match>& ma
     if (weak == 0) return;
     for (Match& match : matches) {
         match.normal = match.plane.normal;
+        Vector3d ways[6];
         for (int i = 0; i < weak; ++i) {
             const Vector6d motion = directions.motions.col(i);
-            const Vector3d way =
-                (motion.head<3>() + motion.tail<3>().cross(match.point.lever)).normalized();
+            Vector3d& way = ways[i];
+            way = (motion.head<3>() + motion.tail<3>().cross(match.point.lever)).normalized();
+            // Two motions may move a point alike. Only what is new of the second is left to level.
+            for (int j = 0; j < i; ++j) way -= way.dot(ways[j]) * ways[j];
+            way = way.norm() > kFacing ? way.normalized() : Vector3d::Zero();
             const double cosine = match.normal.dot(way);
             match.normal -= cosine / (1 + Square(Square(Square(cosine / kFacing)))) * way;
         }

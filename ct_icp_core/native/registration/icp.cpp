@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "normal_equations.hpp"
 
@@ -18,13 +19,30 @@ constexpr double kStaleVoxels = 0.1;
 constexpr double kStaleScales = 0.25;
 // The points that a straight segment misses lie outside the narrowest loss.
 constexpr double kBendScales = 2.0;
+// A loss narrower than this share of a voxel needs no neighbours from beyond the nearest 27.
+constexpr double kWideVoxels = 0.3;
+// While the loss is wide the attitude is unsure, so far points may lie by the wrong surface and
+// would pin it there. Those that it moves by over a voxel / this fade out.
+constexpr double kNearSighted = 2.0;
+constexpr double kLongestStride = 2.5;
 
-void Assess(const std::vector<Match>& matches, double inlier_distance, IcpResult& result) {
+// Matches change from step to step, so Gauss-Newton creeps. Where the steps keep their direction
+// and shrink by a steady ratio, this is their sum, as a multiple of the latest.
+double Stride(const Eigen::VectorXd& step, const Eigen::VectorXd& last,
+              const Eigen::MatrixXd& metric) {
+    const double along = last.dot(metric * step), before = last.dot(metric * last);
+    if (!(along > 0.8 * std::sqrt(before * step.dot(metric * step)))) return 1;
+    return 1 / std::max(1 - along / before, 1 / kLongestStride);
+}
+
+void Assess(const std::vector<Match>& matches, const IcpOptions& options, IcpResult& result) {
     for (const Match& match : matches) {
         if (!match.plane.exists()) continue;
         const Matrix3d held = match.trust * match.plane.normal * match.plane.normal.transpose();
         result.matched_normals += held;
-        if (std::abs(match.Distance()) > inlier_distance) continue;
+        const double cosine = match.plane.normal.dot(options.up);
+        result.ground += match.trust * cosine * Square(Square(Square(cosine))) * match.plane.normal;
+        if (std::abs(match.Distance()) > options.inlier_distance) continue;
         result.inlier_normals += held;
         ++result.inliers;
     }
@@ -39,7 +57,12 @@ double MeanRange(const std::vector<TimedPoint>& keypoints) {
 }  // namespace
 
 IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints, Sweep sweep,
-                   const Priors& priors, const IcpOptions& options) {
+                   const Prior& expected, const IcpOptions& options) {
+    if (expected.knots.size() != sweep.size() + 1u ||
+        expected.information.rows() != sweep.unknowns() ||
+        expected.information.cols() != sweep.unknowns()) {
+        throw std::invalid_argument("the prior needs a pose and six rows for each knot");
+    }
     Matcher matcher(map, keypoints, options.neighbours, options.min_neighbours, options.reach,
                     options.threads);
     std::vector<Match>& matches = matcher.matches();
@@ -51,9 +74,11 @@ IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints
     int steps_at_scale = 0, weak = 0;
 
     IcpResult result;
+    Eigen::VectorXd last = Eigen::VectorXd::Zero(sweep.unknowns());
     while (!result.converged && result.iterations < options.max_iterations) {
         const bool last_step = ++result.iterations == options.max_iterations;
         if (scale <= narrowest || last_step) used = keypoints.size();
+        if (scale <= std::max(narrowest, kWideVoxels * map.voxel_size())) matcher.Narrow();
         const bool more = used > matches.size();
         const double stale_after = std::max(kStaleVoxels * map.voxel_size(), kStaleScales * scale);
         if (matcher.Update(sweep, used, stale_after)) {
@@ -63,17 +88,20 @@ IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints
         }
         result.noise = std::sqrt(matcher.surface_variance());
         narrowest = std::max(options.final_scale, 3 * result.noise);
-        const NormalEquations data = DataEquations(matches, sweep, std::max(scale, narrowest));
+        const double width = std::max(scale, narrowest);
+        const double per_sight = kNearSighted * (width - narrowest) / (range * map.voxel_size());
+        const NormalEquations data = DataEquations(matches, sweep, width, per_sight);
         result.matches = data.matches >= kMinMatches && data.weight > 0 ? data.matches : 0;
         if (result.matches == 0) break;
 
-        const NormalEquations prior = PriorEquations(priors, sweep, data.matches);
+        const NormalEquations prior = PriorEquations(expected, sweep);
         result.data_hessian = data.hessian;
         result.prior_hessian = prior.hessian;
         result.weight = data.weight;
         result.rms = std::sqrt(data.cost / data.weight);
-        const Eigen::VectorXd step = Solve(data, prior);
+        Eigen::VectorXd step = Solve(data, prior);
         if (!std::isfinite(step.norm())) break;
+        step *= Stride(step, std::exchange(last, step), data.hessian);
         sweep = sweep.Stepped(step);
 
         double moved = 0, turned = 0;
@@ -90,14 +118,13 @@ IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints
             steps_at_scale = 0;
         }
     }
-    Assess(matches, options.inlier_distance, result);
+    Assess(matches, options, result);
     result.knots = sweep.Knots();
 
     if (result.matches > 0 && options.bend_segments > 1) {
         if (sweep.size() == 1) sweep = sweep.Straightened(options.bend_segments);
         matcher.Place(sweep);
-        const NormalEquations data = DataEquations(matches, sweep, kBendScales * narrowest);
-        result.bend = Bend(data, PriorEquations(priors, sweep, data.matches), sweep);
+        result.bend = Bend(DataEquations(matches, sweep, kBendScales * narrowest, 0), sweep);
     }
     return result;
 }

@@ -23,6 +23,7 @@ struct IcpOptions {
     double stop_rotation = 0;
     double weak_below = 0;  // a direction that is held less is weak: see `Directions::held`
     int bend_segments = 0;  // `bend` is measured for this many, if they are more than one
+    Vector3d up = Vector3d::UnitZ();  // roughly, in the map's frame
 };
 
 struct IcpResult {
@@ -39,10 +40,11 @@ struct IcpResult {
     // Weighted sums of normal * normal': how firmly these keypoints hold each direction.
     Matrix3d matched_normals = Matrix3d::Zero();
     Matrix3d inlier_normals = Matrix3d::Zero();
+    Vector3d ground = Vector3d::Zero();  // the weighted sum of the normals that are near `up`
     Directions directions;
 };
 
 IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints, Sweep sweep,
-                   const Priors& priors, const IcpOptions& options);
+                   const Prior& prior, const IcpOptions& options);
 
 }  // namespace ct_icp

@@ -27,6 +27,10 @@ public:
     bool Update(const Sweep& sweep, size_t count, double stale_after);
     // Moves the keypoints and leaves their planes.
     void Place(const Sweep& sweep);
+    // From now on, planes come from the 27 nearest voxels.
+    void Narrow() {
+        for (NeighbourSearch& search : searches_) search.Narrow();
+    }
 
     std::vector<Match>& matches() { return matches_; }
     // The thickness of this scan's clean surfaces, squared: the sensor's noise, as the map shows

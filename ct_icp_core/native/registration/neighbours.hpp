@@ -22,6 +22,8 @@ public:
     // `reach` 1 searches 27 voxels, 2 searches 125.
     NeighbourSearch(const VoxelMap& map, int count, int reach);
 
+    // Leaves the outer voxels out from now on.
+    void Narrow() { reach_ = 1; }
     // Starts to fetch the memory that a later query will need.
     void Announce(const Vector3d& query) const;
     // The result lasts until the next query.

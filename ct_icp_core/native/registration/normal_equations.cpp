@@ -7,7 +7,8 @@
 namespace ct_icp {
 namespace {
 
-constexpr double kDamping = 1e-7;  // keeps a state that nothing constrains where it is
+constexpr double kDamping = 1e-4;      // keeps a state that nothing constrains where it is
+constexpr double kBendDamping = 1e-3;  // per match: holds a segment that sees little
 
 struct SegmentSums {
     Matrix12d lower = Matrix12d::Zero();
@@ -25,13 +26,10 @@ struct SegmentSums {
     }
 };
 
-Eigen::VectorXd Solved(const Eigen::MatrixXd& hessian, const Eigen::VectorXd& gradient) {
-    return -hessian.ldlt().solve(gradient);
-}
-
 }  // namespace
 
-NormalEquations DataEquations(const std::vector<Match>& matches, const Sweep& sweep, double scale) {
+NormalEquations DataEquations(const std::vector<Match>& matches, const Sweep& sweep, double scale,
+                              double per_sight) {
     NormalEquations sums(sweep.unknowns());
     std::vector<SegmentSums> segments(sweep.size());
     Vectorised([&] {
@@ -40,7 +38,8 @@ NormalEquations DataEquations(const std::vector<Match>& matches, const Sweep& sw
             // Geman-McClure, widened for a surface that is itself rough.
             const double distance = match.Distance();
             const double width = Square(scale) + 4 * match.plane.variance;
-            const double weight = match.trust * Square(width / (width + Square(distance)));
+            const double far = 1 + Square(per_sight) * match.point.lever.squaredNorm();
+            const double weight = match.trust * Square(width / (far * (width + Square(distance))));
             segments[match.point.segment].Add(sweep.Jacobian(match.point, match.normal), weight,
                                               distance);
             sums.weight += weight;
@@ -56,32 +55,30 @@ NormalEquations DataEquations(const std::vector<Match>& matches, const Sweep& sw
     return sums;
 }
 
-NormalEquations PriorEquations(const Priors& priors, const Sweep& sweep, int matches) {
-    const PriorTerms terms = LinearisePriors(priors, sweep);
+NormalEquations PriorEquations(const Prior& prior, const Sweep& sweep) {
     NormalEquations sums(sweep.unknowns());
-    sums.hessian = terms.jacobian.transpose() * terms.jacobian;
-    sums.gradient = terms.jacobian.transpose() * terms.residual;
+    sums.hessian = prior.information;
+    sums.gradient = sums.hessian * prior.Residual(sweep);
     sums.hessian.diagonal().array() += kDamping;
-
-    sums.hessian *= matches;
-    sums.gradient *= matches;
     return sums;
 }
 
 Eigen::VectorXd Solve(const NormalEquations& data, const NormalEquations& prior) {
-    return Solved(data.hessian + prior.hessian, data.gradient + prior.gradient);
+    return -(data.hessian + prior.hessian).ldlt().solve(data.gradient + prior.gradient);
 }
 
-double Bend(const NormalEquations& data, const NormalEquations& prior, const Sweep& sweep) {
+double Bend(const NormalEquations& data, const Sweep& sweep) {
     Eigen::MatrixXd straight = Eigen::MatrixXd::Zero(sweep.unknowns(), 12);
     for (int i = 0; i <= sweep.size(); ++i) {
         const double share = static_cast<double>(i) / sweep.size();
         straight.block<6, 6>(6 * i, 0).diagonal().setConstant(1 - share);
         straight.block<6, 6>(6 * i, 6).diagonal().setConstant(share);
     }
-    Eigen::VectorXd bend = sweep.Bend() + Solve(data, prior);
-    const Eigen::MatrixXd along = straight.transpose() * (data.hessian + prior.hessian);
-    bend += straight * Solved(along * straight, along * bend);
+    Eigen::MatrixXd hessian = data.hessian;
+    hessian.diagonal().array() += data.matches * kBendDamping;
+    Eigen::VectorXd bend = sweep.Bend() - hessian.ldlt().solve(data.gradient);
+    const Eigen::MatrixXd along = straight.transpose() * hessian;
+    bend -= straight * (along * straight).ldlt().solve(along * bend);
     return std::sqrt(std::max(bend.dot(data.hessian * bend), 0.0) / data.weight);
 }
 

@@ -19,17 +19,18 @@ struct NormalEquations {
           gradient(Eigen::VectorXd::Zero(unknowns)) {}
 };
 
-// Point-to-plane distances under a robust loss that is `scale` wide.
-NormalEquations DataEquations(const std::vector<Match>& matches, const Sweep& sweep, double scale);
+// Point-to-plane distances under a robust loss that is `scale` wide. Points beyond 1 / `per_sight`
+// from the sensor fade out.
+NormalEquations DataEquations(const std::vector<Match>& matches, const Sweep& sweep, double scale,
+                              double per_sight);
 
-// The priors, for as many `matches`.
-NormalEquations PriorEquations(const Priors& priors, const Sweep& sweep, int matches);
+NormalEquations PriorEquations(const Prior& prior, const Sweep& sweep);
 
 // The step to the least cost of the two together.
 Eigen::VectorXd Solve(const NormalEquations& data, const NormalEquations& prior);
 
 // How far the best sweep of this many segments moves the points off the best straight one, along
 // their normals: the RMS in metres.
-double Bend(const NormalEquations& data, const NormalEquations& prior, const Sweep& sweep);
+double Bend(const NormalEquations& data, const Sweep& sweep);
 
 }  // namespace ct_icp

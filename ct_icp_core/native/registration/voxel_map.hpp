@@ -40,6 +40,17 @@ public:
     // Drops the voxels whose centre is farther than `radius` from `centre`.
     void Evict(const Vector3d& centre, double radius);
     std::vector<Vector3d> Points() const;
+    // Calls `visit` with each point's offset from `origin`.
+    template <typename Visit>
+    void ForEachPoint(const Vector3d& origin, const Visit& visit) const {
+        for (size_t index = 0; index < voxels_.size(); ++index) {
+            const Block block = BlockAt(index);
+            const Vector3f corner = (Corner(voxels_[index]) - origin).cast<float>();
+            for (int i = 0; i < block.count; ++i) {
+                visit(corner + Vector3f(block.x[i], block.y[i], block.z[i]));
+            }
+        }
+    }
 
     // A search is bound by memory, so it announces its voxels, then looks them up, then reads.
     void Announce(const Voxel& voxel) const { table_.Prefetch(KeyOf(voxel)); }

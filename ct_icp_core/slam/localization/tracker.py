@@ -47,8 +47,9 @@ class Tracker:
         rows = native.grid_sample(points, self._voxel, 0.0, _RANGE * self.size)[:_KEYPOINTS]
         map_from_submap = self._saved.graph.poses[node]
         guess = inverse(map_from_submap) @ map_from_sensor
-        # Every point is at the end pose. The begin pose stays put, and the priors pull towards it.
-        priors = native.Priors(guess, guess, 1e3, 1e3, _POSITION_PRIOR, _ROTATION_PRIOR, 0.0)
+        # Every point is at the end pose, so the begin pose plays no part.
+        weights = len(rows) * np.tile(np.repeat([_POSITION_PRIOR, _ROTATION_PRIOR], 3), 2)
+        prior = native.Prior([guess, guess], np.diag(weights))
         options = native.IcpOptions(
             neighbours=12,
             min_neighbours=6,
@@ -61,8 +62,8 @@ class Tracker:
             stop_translation=0.002,
             stop_rotation=radians(0.02),
         )
-        icp = native.register(
-            self._voxels, points[rows], np.ones(len(rows)), guess, guess, priors, options
+        icp = native.register_knots(
+            self._voxels, points[rows], np.ones(len(rows)), [guess, guess], prior, options
         )
         if icp.inliers <= _LEAST_INLIERS * len(rows) or not np.isfinite(icp.end).all():
             return None
