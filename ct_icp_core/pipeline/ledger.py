@@ -12,6 +12,7 @@ from ct_icp_core.inspection.symptoms import CLOCK_FINDINGS, limiting_setting
 from ct_icp_core.inspection.tally import Tally
 from ct_icp_core.odometry import OdometryResult, Status
 from ct_icp_core.pipeline.doubts import is_enclosed, is_unsure, weakest_way
+from ct_icp_core.pipeline.merging import MergeCheck
 from ct_icp_core.pipeline.mounting import Mounting
 from ct_icp_core.pipeline.stretches import Stretches
 from ct_icp_core.results.statistics import RunStatistics
@@ -34,6 +35,7 @@ class Ledger:
         self._config, self._notes = config, notes
         self._tally = Tally()
         self.stretches = Stretches()
+        self.merging = MergeCheck(config)
         self._withheld = self._bad = 0
         self._spoiled: Counter[str] = Counter()
         """The registered scans whose poses a finding puts in doubt, by its kind."""
@@ -59,6 +61,8 @@ class Ledger:
             return
         self.registered += 1
         self._follow(reading, result)
+        if reading.scan:
+            self.merging.add(reading.scan, result)
         if result.status is Status.TRACKING and not result.degenerate:
             faults &= _MISLEADING
         self._spoiled.update(sorted(faults - {"stale"})[:1])
@@ -71,7 +75,7 @@ class Ledger:
 
     def findings(self) -> list[Finding]:
         """Those of `ct-icp inspect` for this run's clouds, and those about the mount."""
-        findings = self.reworded(self._tally.findings())
+        findings = self.reworded(self._tally.findings()) + self.merging.findings()
         return findings + self.mounting.findings() + [CLOCK_FINDINGS["rewind"]] * self._rewound
 
     def reworded(self, findings: list[Finding]) -> list[Finding]:

@@ -87,6 +87,7 @@ class Pipeline:
     def recent_findings(self) -> list[Finding]:
         """What the latest clouds and TF show, beyond what the steps' alerts have said."""
         findings = self.watch.findings(recent=True) + self.ledger.mounting.findings()
+        findings += self.ledger.merging.findings()
         return self.ledger.reworded([f for f in findings if f.kind not in ("unreadable", "mount")])
 
     def reset(self) -> None:
