@@ -37,6 +37,8 @@ class RegisteredScan:
     """Several scans in a row have failed, so the pose is a guess and the points belong nowhere."""
     piece: int = 0
     """Goes up when the local map starts afresh. No measurement ties one piece to the next."""
+    up: np.ndarray | None = None
+    """The unit vector against gravity in the odom frame, while a trusted IMU has revealed it."""
 
     @property
     def registered(self) -> bool:

@@ -69,7 +69,7 @@ def encode(update: Update) -> Float32MultiArray:
     if scan := update.scan:
         columns = [scan.points] if scan.intensity is None else [scan.points, scan.intensity]
         points = np.column_stack(columns).astype(np.float32, copy=False)
-        state = scan.status.value, scan.lost, scan.piece
+        state = scan.status.value, scan.lost, scan.piece, scan.up
         fields["scan"] = [scan.end_time, scan.end, scan.covariance, *state]
     label = json.dumps(fields, default=lambda value: value.tolist())
     width = points.shape[1]
@@ -91,7 +91,7 @@ def decode(message: Float32MultiArray) -> Update:
                 _matrix(mount["world_from_origin"], 4),
             )
         if fields["scan"]:
-            end_time, end, covariance, status, lost, piece = fields["scan"]
+            end_time, end, covariance, status, lost, piece, up = fields["scan"]
             width = 4 if message.layout.dim[1].label == "xyzi" else 3
             table = np.frombuffer(message.data, np.float32).reshape(-1, width)
             fields["scan"] = RegisteredScan(
@@ -103,6 +103,7 @@ def decode(message: Float32MultiArray) -> Update:
                 status=Status(status),
                 lost=bool(lost),
                 piece=int(piece),
+                up=None if up is None else np.array(up, float).reshape(3),
             )
         for name, kind in (("session", str), ("run", int), ("scans_sent", int)):
             fields[name] = kind(fields[name])
