@@ -33,7 +33,8 @@ def _save(figure: Any, folder: Path, name: str, description: str) -> str:
     folder.mkdir(parents=True, exist_ok=True)
     figure.savefig(file)
     with Image.open(file) as picture:
-        small = picture.convert("RGB").quantize(64, Image.Quantize.MAXCOVERAGE)
+        method = getattr(Image, "Quantize", Image).MAXCOVERAGE  # Pillow 9.0 has no enumeration.
+        small = picture.convert("RGB").quantize(64, method)
     small.save(file, optimize=True)
     return f"\n\n![{description}]({file.name})"
 

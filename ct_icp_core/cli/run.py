@@ -2,7 +2,7 @@
 
 import signal
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Annotated, Any
@@ -157,9 +157,10 @@ def _process(job: "OfflineRun", recording: "CloudRecording", stop: Event) -> Non
     console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     interactive = console.is_terminal
-    with Progress(
+    progress = Progress(
         *columns, console=console, transient=True, disable=not interactive, refresh_per_second=4
-    ) as progress:
+    )
+    with nullcontext() if progress.disable else progress:  # Older Rich would print a blank line.
         task = progress.add_task("Registering", total=len(recording))
         notes_shown = tenths_shown = 0
         for message in recording.stream(job.pipeline.wants):

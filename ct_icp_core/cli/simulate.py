@@ -1,5 +1,6 @@
 """`ct-icp simulate`: a recording with exact truth."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -57,7 +58,8 @@ def simulate(
         motions=motions,
     )
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+    progress = Progress(console=console, transient=True, disable=not console.is_terminal)
+    with nullcontext() if progress.disable else progress:  # Older Rich would print a blank line.
         task = progress.add_task(f"Simulating {scene}", total=len(simulation))
         simulation.write_bag(out, layout, lambda: progress.advance(task))
     typer.echo(

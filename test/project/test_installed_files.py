@@ -98,5 +98,6 @@ def test_whatever_is_imported_is_a_declared_dependency():
     from_pip = re.findall(r"(?m)^\w[\w-]*", (ROOT / "requirements/base.txt").read_text().lower())
     providers = packages_distributions()
     for module in imported - {*sys.stdlib_module_names, *PACKAGES}:
-        names = {name.lower().replace("_", "-") for name in providers.get(module, ())}
+        # Python 3.10 knows no provider for a wheel without top_level.txt.
+        names = {name.lower().replace("_", "-") for name in providers.get(module, [module])}
         assert {module, f"{module}_py"} & from_ros or names.intersection(from_pip), module
