@@ -34,7 +34,7 @@ CLOCK_FINDINGS = {
     "rewind": Finding(
         "rewind",
         "the clock goes back, where the run so far is saved and a new one starts; "
-        "play a recording once, without looping",
+        "unless a recording loops, check the sensor's clock",
     ),
     "pause": Finding(
         "pause",

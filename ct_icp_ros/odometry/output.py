@@ -56,11 +56,13 @@ class OdometryOutput:
         self._static = node.create_publisher(TFMessage, "/tf_static", latched())
         self._view_frame, self._viewed_base = view_frame(node.get_namespace()), ""
         self._map_interval, self._path_interval = Interval(1.0), Interval(1.0)
+        self._path_changed = self._path_shown = False
         self.restart()
 
     def restart(self) -> None:
         self._path = BoundedPath(self._settings.odom_frame, self._settings.path_poses)
-        self._path_changed = True
+        # An empty path wipes the last one. Before any transform, RViz would show it as an error.
+        self._path_changed = self._path_shown
         self._from_last_lap = False
         self._map_due_for: tuple[OdometryResult, Mount, str] | None = None
 
@@ -90,7 +92,7 @@ class OdometryOutput:
             return
         listened = self._path_publisher.get_subscription_count()
         if self._path_changed and listened and self._path_interval.due():
-            self._path_changed = False
+            self._path_changed, self._path_shown = False, True
             self._path_publisher.publish(self._path.message())
         if self._map_due_for and self._map.get_subscription_count() and self._map_interval.due():
             (result, mount, sensor_frame), self._map_due_for = self._map_due_for, None

@@ -4,6 +4,7 @@ When /clock jumps back, listeners empty their buffers. One late transform from b
 would then be their newest, and they would refuse every transform of the new lap as too old.
 """
 
+import math
 from collections import deque
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -16,7 +17,9 @@ from ct_icp_ros.runtime.messages import to_seconds
 JUMP_SECONDS = 1.0
 """A smaller step back begins no new run."""
 BACKLOG_SECONDS = 5.0
-"""Stamps that run on for longer after a jump do not belong to that clock."""
+"""Stamps that run on for longer past the lap's end do not belong to that clock."""
+LONGEST_LAG = 120.0
+"""The most that a node with a long queue is taken to have fallen behind the clock."""
 
 
 class _NeverServed(ReentrantCallbackGroup):
@@ -35,17 +38,24 @@ class RewindGuard:
         self.clock: float | None = None
         """The newest time read, if there ever was a /clock."""
         self._sent: deque[float] = deque(maxlen=20)
-        self._jumped = False
+        self._lead = math.inf
+        """How far the clock is ahead of the stamps when no scan has to wait."""
+        self._jumped_from: float | None = None
 
     def admits(self, stamp: float) -> bool:
         """Ask at the last moment before sending a transform with this stamp."""
         self._read_clock()
-        if self._jumped and self._sent:
-            if 0 <= stamp - max(self._sent) <= BACKLOG_SECONDS:
+        if self._jumped_from is not None and self._sent:
+            newest = max(self._sent)
+            lag = min(max(self._jumped_from - self._lead - newest, 0.0), LONGEST_LAG)
+            if 0 <= stamp - newest <= lag + BACKLOG_SECONDS:
                 return False
             self._sent.clear()
-        self._jumped = False
+            self._lead = math.inf
+        self._jumped_from = None
         self._sent.append(stamp)
+        if self.clock is not None:
+            self._lead = min(self._lead, self.clock - stamp)
         return True
 
     def _read_clock(self) -> None:
@@ -56,4 +66,5 @@ class RewindGuard:
             return
         if taken:
             before, self.clock = self.clock, to_seconds(taken[0].clock)
-            self._jumped |= before is not None and self.clock < before - JUMP_SECONDS
+            if before is not None and self.clock < before - JUMP_SECONDS:
+                self._jumped_from = max(before, self._jumped_from or before)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import rclpy
 import yaml
+from nav_msgs.msg import Path
 from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.parameter import parameter_value_to_python
 from ros_drive import assert_agrees, pose_of, stamped, trajectory_of
@@ -23,6 +24,7 @@ from ct_icp_ros.launching.plan import make_plan
 from ct_icp_ros.runtime import link
 from ct_icp_ros.runtime.messages import latched, make_stamp, to_seconds
 from ct_icp_ros.tf import TransformTree
+from ct_icp_ros.tf.rewinds import RewindGuard
 
 LINK = f"/ct_icp/{link.TOPIC}"
 
@@ -132,6 +134,36 @@ def test_each_lap_of_a_loop_gives_a_valid_tree(rig, short_drive):
     assert wait_for(lambda: heard)[0].transforms[0].header.frame_id == "map"
     late.destroy_node()
     assert "Traceback" not in odometry.log + slam.log
+
+
+@pytest.mark.parametrize("offset", [0.0, -900.0])
+def test_a_long_backlog_stays_out_of_the_next_lap(rig, player, offset):
+    """`offset` is that of the sensor's stamps from the recorder's clock."""
+    guard = RewindGuard(player)
+    clock = rig.node.create_publisher(Clock, "/clock", 10)
+
+    def admits(now, stamp):
+        def heard():
+            clock.publish(Clock(clock=make_stamp(now)))
+            guard._read_clock()
+            return guard.clock == now
+
+        wait_for(heard)
+        return guard.admits(stamp + offset)
+
+    assert admits(1000, 1000) and admits(1050, 1030)  # The node has fallen 20 s behind.
+    assert not any(admits(1001, stamp) for stamp in (1031, 1040, 1050))
+    assert admits(1002, 1000) and admits(1003, 1003)
+    assert not admits(990, 1004) and admits(991, 1010)  # These stamps are not the clock's.
+
+
+def test_the_first_path_is_no_empty_one_before_any_transform(rig, short_drive):
+    paths = rig.listen(Path, "/ct_icp/path")
+    rig.start("odometry_node")
+    wait_for(lambda: rig.node.count_publishers("/ct_icp/path"))
+    rig.status("odometry_node")
+    rig.feed(rig.driver(short_drive.topic), short_drive.clouds[:3])
+    assert wait_for(lambda: paths)[0].poses
 
 
 def test_a_saved_map_comes_back_to_a_listener_that_has_forgotten_it(rig, short_drive):
