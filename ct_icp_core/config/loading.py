@@ -13,6 +13,7 @@ NODE_PARAMETERS = frozenset(
         *("config", "use_sim_time", "namespace", "bag", "rviz", "out", "topic", "queue_size"),
         *("base_frame", "odom_frame", "map_frame", "publish_odom_tf", "transform_tolerance"),
         *("path_poses", "published_map_points", "respawn", "map", "mode", "max_runs"),
+        "rviz_view",
     }
 )
 """What only the ROS nodes use. A file may hold these, so that one file serves `run` as well."""

@@ -13,6 +13,8 @@ from ct_icp_ros.runtime.settings import NAMESPACE, LaunchSettings, view_frame
 PACKAGE = "ct_icp_ros"
 _FROM_SLAM = ("map", "corrected_path", "loops", "elevation")
 _IN_OUR_ODOM = ("path", "odometry")
+_SIZES = {"room": 0.15, "street": 1.0, "town": 3.0}
+"""Of the base's arrow and the corrected path, which RViz draws in metres."""
 
 
 def rviz_file() -> Path:
@@ -29,8 +31,11 @@ def fitted_view(settings: LaunchSettings, namespace: str, slam: bool) -> Path:
     document = yaml.safe_load(rviz_file().read_text())
     manager = document["Visualization Manager"]
     manager["Global Options"]["Fixed Frame"] = settings.map_frame if slam else settings.odom_frame
-    for view in (manager["Views"]["Current"], *manager["Views"]["Saved"]):
+    views = manager["Views"]
+    for view in views["Saved"]:
         view["Target Frame"] = view_frame(namespace)
+        if view["Name"].lower() == settings.rviz_view:
+            views["Current"] |= view | {"Name": views["Current"]["Name"]}
 
     shown = {} if slam else {**dict.fromkeys(_FROM_SLAM, False), "local_map": True}
     if not settings.publish_odom_tf:  # In another node's odom, they would be drawn out of place.
@@ -39,7 +44,11 @@ def fitted_view(settings: LaunchSettings, namespace: str, slam: bool) -> Path:
         if topic := display.get("Topic"):
             name = topic["Value"].removeprefix(f"/{NAMESPACE}/")
             topic["Value"] = f"{namespace.rstrip('/')}/{name}"
-            display["Enabled"] = display["Value"] = shown.get(name, display["Enabled"])
+            display["Enabled"] = shown.get(name, display["Enabled"])
+        for part in (display, display.get("Shape", {})):
+            for key in part:
+                if key.endswith((" Width", " Length", " Radius")):
+                    part[key] = round(part[key] * _SIZES[settings.rviz_view], 3)
 
     home = Path(os.environ.get("ROS_HOME") or "~/.ros").expanduser()
     file = home / PACKAGE / f"{namespace.strip('/').replace('/', '.') or 'root'}.rviz"

@@ -82,6 +82,9 @@ class LaunchSettings(NodeSettings):
     namespace: str = setting(NAMESPACE, "The namespace of the nodes, their topics and services.")
     bag: str = setting("", "A recording to replay into the nodes.")
     rviz: bool = setting(False, "Open RViz.")
+    rviz_view: Literal["room", "street", "town"] = setting(
+        "street", "The scale that RViz starts at: room, street or town."
+    )
     respawn: bool = setting(False, "Start a node again when it dies.")
 
 

@@ -110,6 +110,7 @@ class SlamOutput:
         if "elevation" in self._sent:
             self._elevation.publish(image_message(header, np.zeros((1, 1), np.uint8)))
         self._sent.clear()
+        self._next_map = 0.0  # The last run's map may have been far dearer than the new one.
 
     def repeat(self) -> None:
         for display in (self._path, self._map, self._loops, self._elevation):
@@ -127,7 +128,7 @@ class SlamOutput:
         if corrected and run.corrections:
             ends = run.slam.loop_ends().reshape(-1, 3)
             extent = np.ptp(run.slam.trajectory().positions, axis=0).max()
-            size = float(np.clip(extent / 100, 0.1, 1.0))  # From a room to a town.
+            size = float(np.clip(extent / 50, 0.1, 3.0))  # From a room to a town.
             ends = transform_points(run.mount.world_from_origin, ends)
             self._loops.publish(loop_markers(header, ends, size))
         image = run.slam.elevation_image

@@ -58,6 +58,26 @@ def test_rviz_follows_the_namespace_and_the_frame(tmp_path, monkeypatch):
     assert view(False, publish_odom_tf="false") == ("odom", {"local_map", "scan"})
 
 
+def test_rviz_starts_at_the_chosen_scale_with_every_dock_hidden(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    (tmp_path / "rviz2").touch(0o755)
+    sizes = []
+    for scale in ("room", "street", "town"):
+        plan = make_plan({"rviz": "true", "rviz_view": scale}, slam=True)
+        document = yaml.safe_load(Path(plan.rviz[2]).read_text())
+        manager = document["Visualization Manager"]
+        shown = {display["Name"]: display for display in manager["Displays"]}
+        arrow, line = shown["Base"]["Shape"]["Head Length"], shown["Corrected path"]["Line Width"]
+        sizes.append((manager["Views"]["Current"]["Distance"], arrow, line))
+    assert all(room < street < town for room, street, town in zip(*sizes, strict=True))
+
+    layout = bytes.fromhex(document["Window Geometry"]["QMainWindow State"])
+    images = [display for display in shown.values() if display["Class"].endswith("/Image")]
+    for dock in (*document["Panels"], *images):
+        assert dock["Name"].encode("utf-16-be") + b"\0" in layout  # Qt's flag for "visible".
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -66,6 +86,7 @@ def test_rviz_follows_the_namespace_and_the_frame(tmp_path, monkeypatch):
         ({"max_range": "far"}, "'max_range' cannot be 'far'"),
         ({"profile": "flying"}, "unknown profile"),
         ({"base_frame": "/odom"}, "three different names"),
+        ({"rviz_view": "garden"}, "'rviz_view' cannot be 'garden'"),
         ({"map": "site"}, "there is no map at"),
         ({"mode": "localization"}, "needs a saved map"),
         ({"namespace": "front lidar"}, "no ROS namespace"),
