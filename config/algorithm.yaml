@@ -143,6 +143,9 @@
     ## Search for loops. If off, the path is the odometry's.
     # close_loops: true
 
+    ## Remove what rays have seen through, such as traffic and snow, and mirror images.
+    # clean_map: true
+
     ## Travel per submap; 0 follows the scene. [m; ≥ 0]
     # submap_length: 0.0
 

@@ -30,6 +30,7 @@ PROFILES: dict[str, dict[str, Any]] = {
         **_DRIVING,
         "submap_scans": 100,
         "level_submaps": False,
+        "clean_map": False,
         "elevation_resolution": 0.1,
         "elevation_span": 10.0,
         "min_loop_inliers": 50,

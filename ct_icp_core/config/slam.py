@@ -5,6 +5,9 @@ from ct_icp_core.config.setting import Settings, setting
 
 class SlamSettings(Settings):
     close_loops: bool = setting(True, "Search for loops. If off, the path is the odometry's.")
+    clean_map: bool = setting(
+        True, "Remove what rays have seen through, such as traffic and snow, and mirror images."
+    )
 
     submap_length: float = setting(0.0, "Travel per submap; 0 follows the scene.", "m", ge=0)
     submap_scans: int = setting(0, "If above 0, cut submaps by this many scans instead.", ge=0)

@@ -38,10 +38,8 @@ class MappingRun:
 
     @property
     def mount(self) -> Mount | None:
-        """With the origin of the map, which is not the odometry's if the map was loaded."""
-        if self._mount and self.slam.saved:
-            return replace(self._mount, world_from_origin=self.slam.world_from_map)
-        return self._mount
+        """With the origin of the map, which is level, or that of the map that was loaded."""
+        return self._mount and replace(self._mount, world_from_origin=self.slam.world_from_map)
 
     def take(
         self,
@@ -54,6 +52,7 @@ class MappingRun:
         if mount:
             self._mount = mount
             self.slam.world_from_origin = mount.world_from_origin
+            self.slam.base_from_sensor = mount.carrier_from_origin
         if scan is None or not scan.registered:
             return []
         loops = self.slam.add(scan)

@@ -1,6 +1,8 @@
 """Where the sensor sits on the robot's base, by TF."""
 
-from math import acos, degrees
+from math import cos, radians
+
+import numpy as np
 
 from ct_icp_core.inspection.findings import Finding
 from ct_icp_core.inspection.symptoms import FIXED_FRAMES
@@ -8,8 +10,7 @@ from ct_icp_core.sensors.cloud import printable
 from ct_icp_core.sensors.frames import FrameTree
 from ct_icp_core.sensors.mounts import Mount
 
-_LEVEL = 10.0
-"""Degrees of tilt that shorten a plan by under 2 %."""
+_TILTED = cos(radians(10.0))
 _MOST_LISTED = 8
 
 
@@ -34,12 +35,11 @@ class Mounting:
             pose = self._tree.lookup(base, sensor)
         self.missing = pose is None
         if pose is not None:
-            self.mount = Mount(base, pose, self.mount.world_from_origin if self.mount else pose)
+            first = self.mount.world_from_origin if self.mount else pose
+            self.mount = Mount(base, pose, first, self._carrier() if base == sensor else first)
 
     def findings(self) -> list[Finding]:
-        if self.missing:
-            return [self._no_transform()]
-        return self._tilt() if self._sensor and not self.base_frame else []
+        return [self._no_transform()] if self.missing else []
 
     def _no_transform(self) -> Finding:
         others = self._tree.ancestry(self._sensor)[1 : _MOST_LISTED + 1]
@@ -51,18 +51,11 @@ class Mounting:
             f"publish it on /tf_static, or change base_frame{choice}",
         )
 
-    def _tilt(self) -> list[Finding]:
-        carriers = [
-            frame
-            for frame in self._tree.ancestry(self._sensor)[1:]
-            if frame not in FIXED_FRAMES and self._tree.is_fixed(frame, self._sensor)
-        ]
-        pose = self._tree.lookup(carriers[-1], self._sensor) if carriers else None
-        if pose is None or (tilt := degrees(acos(max(-1.0, min(pose[2, 2], 1.0))))) < _LEVEL:
-            return []
-        base = printable(carriers[-1])
-        text = (
-            f"by TF the sensor is tilted by {tilt:.0f} degrees on '{base}', and the map's frame "
-            f"with it; for a level map, set base_frame to {base}"
-        )
-        return [Finding("tilted", text)]
+    def _carrier(self) -> np.ndarray | None:
+        """The mount on a robot. A driver's own frames say nothing of how the sensor stands."""
+        for frame in reversed(self._tree.ancestry(self._sensor)[1:]):
+            if frame not in FIXED_FRAMES and self._tree.is_fixed(frame, self._sensor):
+                pose = self._tree.lookup(frame, self._sensor)
+                if pose is not None and ("base" in frame.lower() or pose[2, 2] < _TILTED):
+                    return pose
+        return None

@@ -15,6 +15,8 @@ class Mount:
     base_from_sensor: np.ndarray
     world_from_origin: np.ndarray
     """`base_from_sensor` when the run began. The two differ only on a moving mount."""
+    carrier_from_origin: np.ndarray | None = None
+    """The first scan's mount on what stands level: the base, or without one, what TF suggests."""
 
     def base_pose(self, origin_from_sensor: np.ndarray) -> np.ndarray:
         return self.world_from_origin @ origin_from_sensor @ inverse(self.base_from_sensor)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ct_icp_core.geometry import adjoint, inverse
+from ct_icp_core.slam.level.vertical import Vertical
 from ct_icp_core.slam.novelty import Earlier, is_known, reach
 from ct_icp_core.slam.place import Features, Place
 from ct_icp_core.slam.pose_graph import PoseGraph
@@ -28,6 +29,8 @@ class Atlas:
         """The node of its first submap of this run."""
         self.own: dict[int, Place] = {}
         """This run's places that showed new ground, by their number."""
+        self.revised: dict[int, Place] = {}
+        """The saved map's places from which this run has removed something, by their node."""
         self.radii = np.empty(0)
         """For each node, how far its path strays from it; -inf where it has no place."""
         self.latest: Submap | None = None
@@ -48,7 +51,7 @@ class Atlas:
 
     def __getitem__(self, node: int) -> Place:
         if self.saved and node < self.first:
-            return self.saved.place(node)
+            return self.revised.get(node) or self.saved.place(node)
         return self.own[self.number(node)]
 
     def number(self, node: int) -> int:
@@ -59,9 +62,8 @@ class Atlas:
         return self.first + (bisect_left(self._numbers, number) if number >= 0 else number)
 
     def features(self, node: int) -> Features:
-        return (
-            self.saved.features(node) if self.saved and node < self.first else self[node].features
-        )
+        on_disk = node < self.first and node not in self.revised
+        return self.saved.features(node) if self.saved and on_disk else self[node].features
 
     def outline(self, node: int) -> tuple[np.ndarray, float]:
         """A place's path and resolution, without reading a saved one."""
@@ -93,9 +95,22 @@ class Atlas:
         own = sum(len(place.submap.points) for place in self.own.values())
         return own + (self.saved.point_count if self.saved else 0)
 
+    @property
+    def removed_count(self) -> int:
+        places = [*self.own.values(), *self.revised.values()]
+        return sum(len(place.submap.removed.points) for place in places if place.submap.removed)
+
     def views(self, map_from_atlas: np.ndarray) -> Iterator[View]:
         for node in np.flatnonzero(np.isfinite(self.radii)).tolist():
             yield self[node].submap.view(map_from_atlas @ self.graph.poses[node])
+
+    def verticals(self, map_from_atlas: np.ndarray) -> list[Vertical]:
+        """Those of this run's first places, in the map's frame."""
+        return [
+            vertical.moved(map_from_atlas @ self.graph.poses[self.node(number)])
+            for number in sorted(self.own)[:_MOST_COMPARED]
+            if (vertical := self.own[number].submap.vertical)
+        ]
 
     def add(self, place: Place) -> None:
         submap, last = place.submap, self.latest
@@ -115,6 +130,12 @@ class Atlas:
         self._origins[number] = submap.odom_from_submap, submap.exposure
         self.latest = submap
 
+    def revise(self, node: int, place: Place) -> None:
+        if node < self.first:
+            self.revised[node] = place
+        else:
+            self.own[self.number(node)] = place
+
     def joined(self, other: "Atlas", node: int, motion: np.ndarray) -> "Atlas":
         """Both in one, with the last submap here at `motion` from the other's `node`.
 
@@ -124,6 +145,7 @@ class Atlas:
         both = Atlas()
         both.saved, both.first, both.latest = base.saved, base.first, self.latest
         both._numbers = sorted(self._numbers + other._numbers)
+        both.revised = base.revised
         both.begin = both._numbers[0]
         both.own, both._origins = other.own | self.own, other._origins | self._origins
 

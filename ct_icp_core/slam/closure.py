@@ -12,6 +12,7 @@ from ct_icp_core.slam.candidates import Candidate, find_candidates, meeting
 from ct_icp_core.slam.drift import Allowance
 from ct_icp_core.slam.elevation import Elevation, draw_elevation
 from ct_icp_core.slam.elsewhere import Elsewhere
+from ct_icp_core.slam.lasting import align_lasting
 from ct_icp_core.slam.localization.sightings import Sighting
 from ct_icp_core.slam.localization.surroundings import Surroundings
 from ct_icp_core.slam.loop import Loop
@@ -32,6 +33,8 @@ _SAME_REVISIT = 0.5
 # With this many times the least inliers, the images vouch for a second look in 3D.
 _MANY = 4
 _MOST_PICTURES = 100
+# In units of the scene's size: a place and its look-alike are farther apart than this.
+_NO_ROOM = 0.25
 
 
 def _credible(candidate: Candidate, found: Alignment | None, overlap: float) -> Alignment | None:
@@ -99,7 +102,8 @@ class LoopCloser:
         self.atlas, self._reported_at = alone.joined(other, node, guess @ to_last), -np.inf
         node, own = self.atlas.node(other.number(node)), self.atlas.node(alone.number(own))
         candidate = Candidate(node, guess, Allowance.after(new.size, False, self._config), own)
-        alignment = _credible(candidate, around.fit(new, pose), self._config.min_loop_overlap)
+        fit = around.fit(new, pose, found.lasting)
+        alignment = _credible(candidate, fit, self._config.min_loop_overlap)
         if is_piece and not alignment:  # On open ground, one submap may be too short for a fit.
             lever = adjoint(inverse(new.odom_from_submap) @ found.fit.earlier_from_later)
             alignment = replace(
@@ -134,6 +138,7 @@ class LoopCloser:
             if last and vouched and not alignment:
                 # Where the paths share only a few metres of open ground, nothing near fixes a pose.
                 alignment = self._verify(candidate, guesses[-1:], whole_view=True)
+            alignment = alignment or self._verify_changed(candidate)
             edges = len(self.graph.edges)
             loop = self._close(candidate, alignment, match) if alignment else None
             if len(self.graph.edges) > edges:
@@ -171,6 +176,14 @@ class LoopCloser:
             if found := _credible(candidate, found, needed):
                 best, needed = found, _CLEARLY_BETTER * found.overlap
         return best
+
+    def _verify_changed(self, candidate: Candidate) -> Alignment | None:
+        """Against an earlier day, what lasts will do, if drift leaves no room for a look-alike."""
+        earlier, later = (self.atlas[node].submap for node in self._ends(candidate))
+        if candidate.node >= self.atlas.first or candidate.allowance.across > _NO_ROOM * later.size:
+            return None
+        found = align_lasting(earlier, later, candidate.expected)
+        return _credible(candidate, found, self._config.min_loop_overlap)
 
     def _close(
         self, candidate: Candidate, alignment: Alignment, match: ImageMatch | None

@@ -42,7 +42,10 @@ class Mapper(ABC):
         self.closure_seconds: list[float] = []
         """For each submap, the time from cutting it to the optimised graph."""
         self.world_from_origin = np.eye(4)
-        """The first scan's pose in ROS's `map` frame, should this run found a map."""
+        """The first scan's pose in ROS's `map` frame, should this run found a map, before that
+        frame is levelled."""
+        self.base_from_sensor: np.ndarray | None = None
+        """The first scan's mount on something that stands level, if TF has one."""
         self.may_search = True
         """A caller that has fallen behind may clear this, to put off searching the saved map."""
         self._last_time = -np.inf
@@ -142,6 +145,12 @@ class Mapper(ABC):
     def elevation_image(self) -> np.ndarray | None:
         """(H, W) uint8, of the last submap."""
         return None
+
+    @property
+    def _mount(self) -> np.ndarray | None:
+        if self.base_from_sensor is None and not np.array_equal(self.world_from_origin, np.eye(4)):
+            return self.world_from_origin
+        return self.base_from_sensor
 
     @abstractmethod
     def _add(self, scan: RegisteredScan) -> list[Loop]: ...

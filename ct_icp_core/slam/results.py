@@ -33,6 +33,14 @@ class Apart:
 
 
 @dataclass(frozen=True)
+class Removed:
+    """The points that cleaning took out of a submap, as `View` has those that it kept."""
+
+    points: np.ndarray
+    seen_from: np.ndarray
+
+
+@dataclass(frozen=True)
 class View:
     """One submap's points, and where they were seen from."""
 
@@ -47,6 +55,8 @@ class View:
     """(N,) each point's row of `sensors`."""
     resolution: float
     """There is one point per voxel of this many metres."""
+    removed: Removed | None = None
+    """None unless this run has cleaned it."""
 
 
 @dataclass(frozen=True)

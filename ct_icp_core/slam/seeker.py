@@ -63,7 +63,7 @@ class Seeker:
             self._claims, self._waiting = [], {}
 
     def add(
-        self, scan: RegisteredScan, base_from_sensor: np.ndarray, may_search: bool
+        self, scan: RegisteredScan, base_from_sensor: np.ndarray | None, may_search: bool
     ) -> Sighting | None:
         """Take the next scan, and return a sighting once it is certain. It may be an old one."""
         if found := self.finder.sight(scan, base_from_sensor, may_search):

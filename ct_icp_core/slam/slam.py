@@ -15,9 +15,11 @@ from ct_icp_core.errors import InputError
 from ct_icp_core.geometry import inverse, transform_points
 from ct_icp_core.odometry import RegisteredScan
 from ct_icp_core.slam.atlas import Atlas
+from ct_icp_core.slam.cleaning.cleaner import Cleaner
 from ct_icp_core.slam.clouds import gather_cloud
 from ct_icp_core.slam.elsewhere import Elsewhere
 from ct_icp_core.slam.keyframes import Window
+from ct_icp_core.slam.level.frame import Level
 from ct_icp_core.slam.loop import Loop
 from ct_icp_core.slam.mapper import Mapper, State
 from ct_icp_core.slam.pieces import Pieces
@@ -25,7 +27,7 @@ from ct_icp_core.slam.results import Apart, Graph, MapCloud, View
 from ct_icp_core.slam.saved.reading import SavedMap
 from ct_icp_core.slam.saved.shelf import Shelf
 from ct_icp_core.slam.submap import Submap, build_submap
-from ct_icp_core.slam.summary import mapping_summary
+from ct_icp_core.slam.summary import CHANGED, mapping_summary
 from ct_icp_core.trajectory import Trajectory
 
 if TYPE_CHECKING:
@@ -48,6 +50,13 @@ class Slam(Mapper):
         super().__init__(config, saved)
         self._pieces = Pieces()
         self._window = Window(self.config)
+        self._cleaner = Cleaner(self.config)
+        self._tail: tuple[int, Submap] | None = None
+        """The window as a submap, and the length of the path when it was built."""
+        self._site_changed = False
+        self._level = Level()
+        self._levelled_for: tuple[bool, bool] | None = None
+        """Before the first submap: whether TF and an IMU were known when `_level` was found."""
         self._shelf = Shelf(self.saved, self.config)
         self._unjoined = Atlas.of(self.saved) if self.saved else None
         self._closer: LoopCloser | None = None
@@ -81,7 +90,9 @@ class Slam(Mapper):
 
     @property
     def world_from_map(self) -> np.ndarray:
-        return self.world_from_origin if self._unjoined else super().world_from_map
+        if self.saved and not self._unjoined:
+            return self.saved.world_from_map
+        return self._level.world_from_map(self.world_from_origin)
 
     @property
     def map_from_odom(self) -> np.ndarray:
@@ -133,7 +144,12 @@ class Slam(Mapper):
 
     def summary(self) -> dict[str, Any]:
         in_doubt = bool(self._seeker and self._seeker.finder.in_doubt)
-        return mapping_summary(self._pieces, self.apart, self.saved, self._shelf.aside, in_doubt)
+        summary = mapping_summary(self._pieces, self.apart, self.saved, self._shelf.aside, in_doubt)
+        summary["warnings"] += [CHANGED] * self._site_changed
+        if self.saved and not self._unjoined:
+            return summary | {"up_from": "map"}
+        summary["warnings"] += self._level.warnings
+        return summary | self._level.summary()
 
     def loop_ends(self) -> np.ndarray:
         poses = {
@@ -166,17 +182,36 @@ class Slam(Mapper):
         row = len(pieces.path) - pieces.current.rows.start
         kept = not scan.lost and self._window.add(row, scan)
         pieces.record(scan, self._window.exposure, self._window.travel)
+        if self.config.clean_map and self._window.keyframes:
+            self._cleaner.add(scan, self._window.keyframes[-1].size)
         seeker = self._seeker
-        found = seeker.add(scan, self.world_from_origin, self.may_search) if seeker else None
+        found = seeker.add(scan, self._mount, self.may_search) if seeker else None
         if found is not None or (kept and self._window.is_full()):
             loops += self._cut(found)
+        elif not self.submap_count:
+            self._level_early(scan)
         return loops
+
+    def _level_early(self, scan: RegisteredScan) -> None:
+        """The first submap may be long in coming, or never come to a robot that is parked."""
+        if not self._window.has_begun:
+            self._level = Level.find([], self._up_by_tf)
+        elif (known := (self._mount is not None, scan.up is not None)) != self._levelled_for:
+            self._levelled_for, window = known, self._window
+            submap = build_submap(window.keyframes, window.size, None, self.config, self._mount)
+            assert submap.vertical
+            vertical = submap.vertical.moved(submap.odom_from_submap)
+            self._level = Level.find([vertical], self._up_by_tf)
+
+    @property
+    def _up_by_tf(self) -> np.ndarray | None:
+        return None if self._mount is None else self._mount[2, :3]
 
     def _break(self, number: int) -> list[Loop]:
         """Finish the piece. The next has a graph of its own, so no submap or edge spans the two."""
         loops = self._cut(last=True) if self._is_unmapped() else []
         self._pieces.begin(number)
-        self._window = Window(self.config)
+        self._window, self._cleaner = Window(self.config), Cleaner(self.config)
         if self._closer:
             self._closer.begin(self._atlas)
         self._aim_search(new_piece=True)
@@ -196,19 +231,24 @@ class Slam(Mapper):
             return
         from ct_icp_core.slam import seeker
 
-        elsewhere = Elsewhere(atlases, super().world_from_map)
+        elsewhere = Elsewhere(
+            atlases, self.saved.world_from_map if self.saved else self.world_from_map
+        )
         self._seeker = self._seeker or seeker.Seeker(self._pieces, elsewhere, self.config)
         self._seeker.turn_to(elsewhere, new_piece)
 
     def _build(self) -> Submap:
-        window, mount = self._window, self.world_from_origin
+        window, mount = self._window, self._mount
         submap = build_submap(window.keyframes, window.size, self._atlas.latest, self.config, mount)
-        return replace(submap, piece=len(self._pieces.all))
+        submap = replace(submap, piece=len(self._pieces.all))
+        return self._cleaner.clean(submap) if self.config.clean_map else submap
 
     def _unfinished(self, atlas: Atlas) -> list[View]:
         if atlas is not self._atlas or not self._window.keyframes:
             return []
-        submap = self._build()
+        if not self._tail or self._tail[0] != len(self._pieces.path):
+            self._tail = len(self._pieces.path), self._build()
+        submap = self._tail[1]
         return [submap.view(self.map_from_odom @ submap.odom_from_submap)]
 
     def _cloud(self, atlas: Atlas, max_points: int | None) -> MapCloud:
@@ -230,7 +270,7 @@ class Slam(Mapper):
     def _cut(self, found: "Sighting | None" = None, last: bool = False) -> list[Loop]:
         """Make the window a submap. `found` says where the piece lies in another map."""
         started = perf_counter()
-        submap = self._build()
+        submap, self._tail = self._build(), None
         self._window.cut()
         loop = joined = None
         if self._closer is None:
@@ -244,8 +284,12 @@ class Slam(Mapper):
         if loop and joined and joined is not self._unjoined:
             loop = replace(loop, correction=self._misplacement(joined, submap))
         self._pieces.grow(self._closer.atlas if self._closer else self._atlas, joined)
-        self._atlas.drop_last_if_known()
+        if not (self.config.clean_map and self._cleaner.revise(self._atlas)):
+            self._atlas.drop_last_if_known()
+        main = self._pieces.atlases[0]
+        self._level = Level.find(main.verticals(self._pieces.frame(main)), self._up_by_tf)
         if joined:
+            self._site_changed |= bool(found and found.lasting)
             self._unjoined = None if self._atlas.saved else self._unjoined
             self._aim_search()
         loops = [loop] if loop else []

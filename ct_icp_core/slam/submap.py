@@ -1,18 +1,20 @@
 """A stretch of registered scans as one rigid, level cloud."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ct_icp_core.config import Config
 from ct_icp_core.geometry import inverse, make_pose
 from ct_icp_core.native import _registration as native
-from ct_icp_core.odometry import Status
+from ct_icp_core.odometry import RegisteredScan, Status
 from ct_icp_core.slam.clouds import join_intensities
 from ct_icp_core.slam.keyframes import Keyframe
-from ct_icp_core.slam.results import View
-from ct_icp_core.slam.surfels import Surfels, find_up, level_rotation
+from ct_icp_core.slam.level.ground import Ground, dominant_normal, find_ground
+from ct_icp_core.slam.level.vertical import Vertical
+from ct_icp_core.slam.results import Removed, View
+from ct_icp_core.slam.surfels import Surfels, level_rotation
 
 # Few resolutions, so that two visits of one place are likely to share theirs.
 _RESOLUTIONS = np.array([0.0625, 0.125, 0.25])
@@ -43,6 +45,9 @@ class Submap:
     intensity: np.ndarray | None = None
     piece: int = 0
     """Of the run. Travel, exposure and drift are counted from its start."""
+    removed: Removed | None = None
+    vertical: Vertical | None = None
+    """In its own frame. A saved map has none."""
 
     @property
     def surfel_voxel(self) -> float:
@@ -65,7 +70,13 @@ class Submap:
             self.positions,
             self.seen_from,
             self.resolution,
+            self.removed,
         )
+
+
+def with_new_surfels(submap: Submap) -> Submap:
+    sensors = submap.positions.astype(np.float32).take(submap.seen_from, 0)
+    return replace(submap, surfels=Surfels.fit(submap.points, sensors, submap.surfel_voxel))
 
 
 def choose_resolution(size: float, config: Config) -> float:
@@ -119,11 +130,9 @@ def build_submap(
     points, sensors = merged.points, merged.sensors.take(merged.seen_from, 0)
     surfels = Surfels.fit(points, sensors, _SURFEL_PIXELS * resolution)
 
-    up = sensor[:3, 2]
-    if config.level_submaps:
-        last_up = previous.odom_from_submap[:3, 2] if previous is not None else None
-        base = sensor if base_from_sensor is None else sensor @ inverse(base_from_sensor)
-        up = find_up(surfels, base[:3, :3], last_up)
+    gravity = next((k.scan.up for k in reversed(keyframes) if k.scan.up is not None), None)
+    vertical = _vertical(surfels, middle.scan, gravity, previous, base_from_sensor)
+    up = vertical.ground if config.level_submaps else sensor[:3, 2]
     odom_from_submap = make_pose(level_rotation(up), sensor[:3, 3])
     levelling = inverse(odom_from_submap) @ unlevelled
     surfels = surfels.moved(levelling)
@@ -141,4 +150,26 @@ def build_submap(
         travels=np.array([keyframe.travel for keyframe in keyframes]),
         seen_from=merged.seen_from,
         intensity=merged.intensity,
+        vertical=vertical.moved(levelling),
     )
+
+
+def _vertical(
+    surfels: Surfels,
+    middle: RegisteredScan,
+    gravity: np.ndarray | None,
+    previous: Submap | None,
+    base_from_sensor: np.ndarray | None,
+) -> Vertical:
+    """Along the odom frame's axes. The ground is followed from the best lead that there is."""
+    if gravity is not None:
+        ground = Ground(dominant_normal(surfels.normals, gravity))
+    elif previous and previous.vertical:
+        last = previous.vertical.moved(previous.odom_from_submap)
+        ground = Ground(dominant_normal(surfels.normals, last.ground), last.sure)
+    elif base_from_sensor is None:
+        ground = find_ground(surfels, middle.end[:3, :3], axes_are_level=False)
+    else:
+        axes = middle.end[:3, :3] @ base_from_sensor[:3, :3].T
+        ground = find_ground(surfels, axes, axes_are_level=True)
+    return Vertical.measure(surfels, ground, gravity)

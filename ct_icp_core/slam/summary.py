@@ -8,6 +8,10 @@ from ct_icp_core.slam.pieces import Pieces
 from ct_icp_core.slam.results import Apart
 from ct_icp_core.slam.saved.reading import SavedMap
 
+CHANGED = (
+    "much has changed since the map was made, and only its walls fit, near the pose that was given "
+    "or reckoned; a place that is built alike would fit too, so check the result"
+)
 _MOST_NAMED = 5
 
 
@@ -23,6 +27,7 @@ def mapping_summary(
     summary: dict[str, Any] = {
         "mode": "mapping",
         "submaps_kept": sum(len(atlas.own) for atlas in atlases),
+        "points_removed": sum(atlas.removed_count for atlas in atlases),
         "pieces": max(len(pieces.mapped), 1),
         "pieces_apart": [
             {

@@ -1,4 +1,4 @@
-"""A submap's flat surfaces, and the up direction that they reveal."""
+"""A submap's flat surfaces."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,9 +12,6 @@ from ct_icp_core.native import _registration as native
 
 _MIN_POINTS = 6
 _OCCUPIED_VOXELS = 0.4
-_FEWEST_FOR_GROUND = 30
-# The standard deviation of height, in metres, on a wall of two storeys.
-_WALL_SPREAD = 1.7
 _FLAT = cos(radians(25.0))
 
 
@@ -65,41 +62,6 @@ def occupied(centres: np.ndarray, points: np.ndarray, voxel: float) -> np.ndarra
     points = points[((points > low) & (points < high)).all(axis=1)]
     tree = cKDTree(points, leafsize=64, balanced_tree=False, compact_nodes=False)
     return np.isfinite(tree.query(centres, distance_upper_bound=_OCCUPIED_VOXELS * voxel)[0])
-
-
-def find_up(surfels: Surfels, sensor_axes: np.ndarray, last_up: np.ndarray | None) -> np.ndarray:
-    """The normal of the ground, for surfels that are centred on the sensor.
-
-    Walls can outnumber the ground, so the last submap's answer is followed where there is one,
-    and the z of `sensor_axes` is favoured where there is not.
-    """
-    if last_up is not None:
-        return _dominant_normal(surfels.normals, last_up)
-    axes = [_dominant_normal(surfels.normals, axis) for axis in sensor_axes.T]
-    votes = np.array([surfels.facing(axis).sum() + 1 for axis in axes]) * (1, 1, 5)
-    votes[:2] *= [_is_broad(surfels, axis) for axis in axes[:2]]
-    up = axes[int(votes.argmax())]
-    heights = surfels[surfels.facing(up)].centres @ up
-    upside_down = (heights > 0).sum() > max(4 * (heights < 0).sum(), _FEWEST_FOR_GROUND)
-    return -up if upside_down else up
-
-
-def _is_broad(surfels: Surfels, normal: np.ndarray) -> bool:
-    """Whether the surfaces that face this way reach far along both their axes, as no wall does."""
-    flat = surfels.centres[surfels.facing(normal)] @ level_rotation(normal)[:, :2]
-    return len(flat) > 2 and bool(np.linalg.eigvalsh(np.cov(flat.T))[0] > _WALL_SPREAD**2)
-
-
-def _dominant_normal(normals: np.ndarray, seed: np.ndarray) -> np.ndarray:
-    """Mean shift on the sphere, in a narrowing cone."""
-    for cone in (45.0, 30.0, 20.0, 10.0):
-        along = normals @ seed
-        inside = np.abs(along) > cos(radians(cone))
-        if inside.sum() < _FEWEST_FOR_GROUND:
-            break
-        total = np.sign(along[inside]) @ normals[inside]
-        seed = total / np.linalg.norm(total)
-    return seed
 
 
 def level_rotation(up: np.ndarray) -> np.ndarray:

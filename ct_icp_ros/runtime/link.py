@@ -89,6 +89,7 @@ def decode(message: Float32MultiArray) -> Update:
                 mount["base_frame"],
                 _matrix(mount["base_from_sensor"], 4),
                 _matrix(mount["world_from_origin"], 4),
+                mount["carrier_from_origin"] and _matrix(mount["carrier_from_origin"], 4),
             )
         if fields["scan"]:
             end_time, end, covariance, status, lost, piece, up = fields["scan"]

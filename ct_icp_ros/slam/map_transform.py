@@ -40,7 +40,7 @@ class MapTransform:
     ) -> None:
         """Take `Mapper.map_from_odom`, from any thread. With None, nothing is published.
 
-        `world_from_map` is a saved map's, whose frame does not begin where this run did.
+        `world_from_map` is the `Mapper`'s: a levelled frame, or that of a saved map.
         """
         correction = None if map_from_odom is None else map_from_odom.copy()
         self._correction = run_key, correction, world_from_map
@@ -92,7 +92,7 @@ class MapTransform:
     def _map_from_odom(self, update: Update) -> np.ndarray | None:
         run_key, correction, world_from_map = self._correction
         if run_key != update.run_key:
-            correction = None if self._settings.map else np.eye(4)
+            correction, world_from_map = None if self._settings.map else np.eye(4), None
         if correction is None:
             return None
         for time, sensor_pose, mount in reversed(self._recent):

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 
+import numpy as np
+
 from ct_icp_core import Config, Loop
 from ct_icp_core.files.atomic import writing
 from ct_icp_core.pipeline.mapping import MappingRun
@@ -41,6 +43,7 @@ class SlamRun(MappingRun):
         """Those that saving the map has been tried for."""
         self.owns_map_folder = False
         self._submaps = 0
+        self._frame: np.ndarray | None = None
 
     @property
     def scans_lost(self) -> int:
@@ -66,8 +69,11 @@ class SlamRun(MappingRun):
         return loops
 
     def _follow_corrections(self) -> None:
-        moved = self.slam.loops and self.slam.submap_count != self._submaps
-        if moved and self.mount and self.has_base_path and self.slam.placed:
+        if not (self.mount and self.has_base_path and self.slam.placed):
+            return
+        before, self._frame = self._frame, self.slam.world_from_map
+        levelled = before is not None and not np.array_equal(before, self._frame)
+        if levelled or (self.slam.loops and self.slam.submap_count != self._submaps):
             self._submaps = self.slam.submap_count
             self.corrections += 1
             self.path.replace(self.base_trajectory(self.mount))

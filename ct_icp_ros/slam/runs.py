@@ -123,7 +123,7 @@ class Runs:
             self._transform.correct(
                 run.latest.run_key,
                 run.slam.map_from_odom if run.slam.placed else None,
-                self._saved.world_from_map if self._saved else None,
+                run.slam.world_from_map if run.mount else None,
             )
         for loop in loops:
             length = "" if self._saved else f" of {loop.time_to - loop.time_from:.0f} s"

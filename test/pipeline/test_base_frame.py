@@ -48,7 +48,8 @@ def test_base_frame_moves_the_grid_and_adds_the_bases_path(clouds, tmp_path):
     assert np.abs(again.positions - base.at(again.times)[:, :3, 3]).max() < 0.1
 
     status, _, log = ct_icp("run", bag, "--out", out)
-    assert status == 0 and "tilted by 180 degrees" in log and "base_frame to base_link" in log
+    assert status == 0 and "warning" not in log and summary_in(out)["up_from"] == "tf"
+    assert Rotation.from_quat(summary_in(out)["world_from_map"][3:]).as_matrix()[2, 2] < -0.999
     np.testing.assert_array_equal(read_trajectory(out / "trajectory.tum").poses, sensor.poses)
     assert not (out / "trajectory.base.tum").exists()
 

@@ -3,7 +3,7 @@ import signal
 
 import numpy as np
 from nav_msgs.msg import Path
-from ros_drive import assert_agrees, at_base, points_of, pose_of, trajectory_of
+from ros_drive import assert_agrees, points_of, pose_of, trajectory_of
 from ros_rig import wait_for
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
@@ -30,6 +30,12 @@ def start_both(rig, drive, **parameters):
     return *nodes, driver
 
 
+def in_level_map(slam, path):
+    """The base's path. By this mount the base leans, and the map does not."""
+    assert slam.summary()["up_from"] == "ground"
+    return Trajectory(path.times, slam.world_from_map @ path.poses @ inverse(BASE_FROM_SENSOR))
+
+
 def saved(folder):
     return read_trajectory(folder / "trajectory.tum")
 
@@ -40,10 +46,11 @@ def test_a_loop_closes_as_it_does_offline_and_no_scan_is_lost(rig, record):
     _, slam = (rig.start(name, **parameters) for name in ("odometry_node", "slam_node"))
     drive = record("demo", config=config, columns=360)
     offline = Slam(config)
+    offline.world_from_origin = BASE_FROM_SENSOR
     closing = [index for index, result in enumerate(drive.results) if offline.add(result)]
     assert closing
     offline.flush()
-    expected = at_base(offline.trajectory(), BASE_FROM_SENSOR)
+    expected = in_level_map(offline, offline.trajectory())
 
     driver = rig.driver(drive.topic)
     rig.status("slam_node", run=1)
@@ -176,7 +183,11 @@ def test_an_empty_run_leaves_earlier_output_alone(rig):
 
 
 def test_map_to_odom_is_right_against_the_wheels(rig, short_drive):
-    expected = at_base(short_drive.offline, BASE_FROM_SENSOR)
+    offline = Slam()
+    offline.world_from_origin = BASE_FROM_SENSOR
+    for result in short_drive.results:
+        offline.add(result)
+    expected = in_level_map(offline, short_drive.offline)
     elsewhere = make_pose(Rotation.from_euler("z", 1.0).as_matrix(), np.array([30.0, -7.0, 0.0]))
     slipping = expected.poses.copy()
     slipping[:, :3, 3] *= 1.2

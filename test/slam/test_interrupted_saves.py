@@ -121,7 +121,7 @@ def test_the_disk_fills_at_each_file_in_turn(slam, new, tmp_path, monkeypatch, e
 
 def test_a_real_file_system_that_is_full_or_read_only(tmp_path):
     mount = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
-    mount += ['mount -t tmpfs -o size=2m tmpfs "$0" && exec "$@"', tmp_path]
+    mount += ['mount -t tmpfs -o size=3m tmpfs "$0" && exec "$@"', tmp_path]
     if not shutil.which("unshare") or subprocess.run([*mount, "true"]).returncode:
         pytest.skip("this system does not let a process mount a small disk of its own")
     subprocess.run(

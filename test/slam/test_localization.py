@@ -135,9 +135,7 @@ def test_a_second_run_joins_the_first_and_both_are_optimised(tmp_path):
     one_run = evaluate(close(results).trajectory(), truth).ate
     assert evaluate(second.trajectory(), truth).ate < 1.5 * one_run
     new, count = SavedMap(tmp_path), len(old.graph.poses)
-    assert set(old.manifest.files()) - set(new.manifest.files()) == {
-        old.manifest.graph.name("graph")
-    }
+    assert sum(map(len, (new.place(n).submap.points for n in old.entries))) > 0.97 * old.point_count
     assert new.point_count > 1.3 * old.point_count
     np.testing.assert_array_equal(new.graph.poses[0], old.graph.poses[0])
     assert np.abs(new.graph.poses[:count] - old.graph.poses).max() > 0.1

@@ -95,7 +95,7 @@ def test_what_is_saved_comes_back(slam, tmp_path, monkeypatch):
     for loaded, made in zip(saved.graph.edges, slam.graph().edges, strict=True):
         np.testing.assert_equal(vars(loaded), vars(made))
     for loaded, made in zip(saved.views(), list(slam.views())[:-1], strict=True):
-        np.testing.assert_equal(vars(loaded), vars(made))
+        np.testing.assert_equal(vars(loaded), vars(made) | {"removed": None})
     assert saved.manifest.settings == slam.config.model_dump()
 
 
@@ -120,7 +120,7 @@ def test_a_standstill_is_saved_but_nothing_is_not(tmp_path):
 def test_a_later_save_writes_only_what_is_new(folder):
     (folder / "notes.txt").write_text("the user's")
     scans, _ = scans_along(next(SavedMap(VERSION_1).views()), 80)
-    slam = close(scans[:45], Config(close_loops=False))
+    slam = close(scans[:45], Config(close_loops=False, clean_map=False))
     slam.save(folder)
     before = {path: path.stat().st_ino for path in folder.glob("submap-*")}
     feed(slam, scans[45:])

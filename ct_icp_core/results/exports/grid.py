@@ -65,7 +65,7 @@ def build_grid(
         world_from_map = make_pose(level_rotation(up).T, np.zeros(3))
         warnings.append(
             "the map frame lies on its side, so the occupancy grid is levelled and does not match "
-            "it; map with a level base_frame"
+            "it; map again, with a level base_frame"
         )
 
     positions = np.concatenate(paths)

@@ -1,6 +1,6 @@
 """What one submap shows of obstacles and free space, by tracing its rays over its ground."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import radians, tan
 from typing import TYPE_CHECKING
 
@@ -45,6 +45,10 @@ def survey_range(voxel: float, config: Config) -> float:
 
 
 def survey(view: "View", config: Config) -> Survey:
+    if view.removed and not config.grid_drop_moving:
+        points = np.concatenate([view.points, view.removed.points])
+        seen_from = np.concatenate([view.seen_from, view.removed.seen_from])
+        view = replace(view, points=points, seen_from=seen_from)
     pixel = view.resolution
     ranges = np.hypot(*(view.points[:, :2] - view.sensors[view.seen_from, :2]).T)
     near = ranges < survey_range(pixel, config)
@@ -75,7 +79,7 @@ def survey(view: "View", config: Config) -> Survey:
     raised = heights > step + _THICKENING * ranges
     blocking = raised & (heights < config.grid_max_height)
     brief = np.zeros(len(points), bool)
-    if config.grid_drop_moving:
+    if config.grid_drop_moving and view.removed is None:  # Cleaning has not been through it.
         hit = np.zeros(shape, np.uint16)
         upright = raised & (heights < 2 * config.grid_max_height)
         np.bitwise_or.at(hit.ravel(), pixels[upright], bits[upright])

@@ -6,7 +6,7 @@ from math import radians
 import numpy as np
 
 from ct_icp_core.config import Config
-from ct_icp_core.geometry import inverse
+from ct_icp_core.geometry import inverse, transform_points
 from ct_icp_core.odometry import RegisteredScan, Status
 from ct_icp_core.slam.keyframes import Window
 from ct_icp_core.slam.known import KnownMap
@@ -79,17 +79,10 @@ class Finder:
         self._suggestion = on_mapped_ground(map_from_sensor, self._known), radius
         self._hint, self._reckon_until = None, 0.0
 
-    def add(
-        self, scan: RegisteredScan, base_from_sensor: np.ndarray, may_search: bool
-    ) -> np.ndarray | None:
-        """Take the next scan, and return map_from_odom if it is now certain."""
-        found = self.sight(scan, base_from_sensor, may_search)
-        return found.map_from_odom if found else None
-
     def sight(
-        self, scan: RegisteredScan, base_from_sensor: np.ndarray, may_search: bool
+        self, scan: RegisteredScan, base_from_sensor: np.ndarray | None, may_search: bool
     ) -> Sighting | None:
-        """Like `add`, with the evidence."""
+        """Take the next scan, and return where it is if that is now certain."""
         before = self._latest or scan
         self._poor = self._poor + 1 if scan.status is Status.POOR else 0
         if broken := scan.piece != before.piece:
@@ -108,7 +101,8 @@ class Finder:
         if self._suggestion:
             (pose, radius), self._suggestion = self._suggestion, None
             radius = max(radius, _HINT_RADIUS * self._window.size)
-            self._hint = Hint(pose @ inverse(before.end), before.end[:3, 3], radius, _HINT_ANGLE)
+            anchor, ahead = before.end[:3, 3], before.end[:3, 0]
+            self._hint = Hint(pose @ inverse(before.end), anchor, radius, _HINT_ANGLE, ahead)
             self._hint_exposure, self._next_travel = self._window.exposure, 0.0
         if not (may_search and self._window.has_begun and self._window.travel >= self._next_travel):
             return None
@@ -117,6 +111,8 @@ class Finder:
         query = Query(self._window.keyframes, size, self._config, base_from_sensor)
         survey = Survey(query, self._known, self._config)
         found = self._near_hint(survey) or self._anywhere(survey)
+        if not (found or self._suspects):  # No place fits as it was mapped, so it may have changed.
+            found = self._near_hint(survey, lasting=True)
         eager = len(self._suspects) == 1 or travel < self._reckon_until
         step = np.clip(0.0 if eager else 0.2 * travel / size, _FIRST_STEP, _LONGEST_STEP)
         self._next_travel = travel + step * size
@@ -137,14 +133,18 @@ class Finder:
         drift = 0.01 * self._config.max_drift * (self._window.exposure - self._hint_exposure)
         return replace(self._hint, radius=self._hint.radius + drift)
 
-    def _near_hint(self, survey: Survey) -> Sighting | None:
-        hint = self._drifted_hint()
-        poses = search_near(hint, survey.query, self._known) if hint else []
-        if hint is None or not poses:
+    def _near_hint(self, survey: Survey, lasting: bool = False) -> Sighting | None:
+        if (hint := self._drifted_hint()) is None:
+            return None
+        query, known = survey.query, self._known
+        node = known.near(transform_points(hint.map_from_odom, hint.anchor))[0][0]
+        up = query.submap(known.resolutions[node]).odom_from_submap[:3, 2]
+        hint = hint.levelled(up, known.poses[node][:3, 2])
+        if not (poses := search_near(hint, query, known, lasting)):
             return None
         trial = Trial(survey, [])
         for pose in poses:
-            trial.test(Sighting(pose, 0))
+            trial.test(Sighting(pose, 0, lasting=lasting))
         trial.held = [sighting for sighting in trial.held if hint.admits(sighting.map_from_odom)]
         if survey.is_covered(Sighting(hint.map_from_odom, 0)):
             self._reckon_until = 0.0  # If it were right, the map would be in sight.

@@ -1,18 +1,21 @@
 """A rough pose, from the user or from dead reckoning, and the search around it."""
 
-from dataclasses import dataclass
-from math import radians
+from dataclasses import dataclass, field, replace
+from math import cos, radians
 
 import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ct_icp_core.geometry import inverse, rotation_angle, transform_points, yaw_pose
+from ct_icp_core.geometry import inverse, make_pose, rotation_angle, transform_points, yaw_pose
 from ct_icp_core.slam.drift import STOREY_STRETCH
 from ct_icp_core.slam.known import KnownMap
+from ct_icp_core.slam.lasting import outline
 from ct_icp_core.slam.localization.query import Query
 from ct_icp_core.slam.localization.surroundings import Surroundings, surfaces
+from ct_icp_core.slam.surfels import level_rotation
 
+_SAME_UP = cos(radians(10.0))
 _GRID_SIZES = 1.5
 _YAW_STEP = radians(3.0)
 _SAMPLES = 300
@@ -30,11 +33,28 @@ class Hint:
     radius: float
     angle: float
     """How wrong the position at `anchor` and the heading may be."""
+    ahead: np.ndarray = field(default_factory=lambda: np.eye(3)[0])
+    """The sensor's x axis then, in the odom frame."""
 
     def admits(self, map_from_odom: np.ndarray) -> bool:
         error = inverse(self.map_from_odom) @ map_from_odom
         shift = np.linalg.norm(transform_points(error, self.anchor) - self.anchor)
         return bool(shift <= self.radius and rotation_angle(error) <= self.angle)
+
+    def levelled(self, up_in_odom: np.ndarray, up_in_map: np.ndarray) -> "Hint":
+        """With the sensor's true tilt, which a click in RViz lacks unless TF has supplied it."""
+        if self.map_from_odom[:3, :3] @ up_in_odom @ up_in_map > _SAME_UP:
+            return self
+        ahead = self.map_from_odom[:3, :3] @ self.ahead
+        rotation = _level_axes(up_in_map, ahead) @ _level_axes(up_in_odom, self.ahead).T
+        position = transform_points(self.map_from_odom, self.anchor)
+        return replace(self, map_from_odom=make_pose(rotation, position - rotation @ self.anchor))
+
+
+def _level_axes(up: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+    axes = level_rotation(up)
+    x, y, _ = ahead @ axes
+    return axes @ yaw_pose(np.arctan2(y, x), np.zeros(3))[:3, :3]
 
 
 def on_mapped_ground(map_from_sensor: np.ndarray, known: KnownMap) -> np.ndarray:
@@ -50,7 +70,9 @@ def on_mapped_ground(map_from_sensor: np.ndarray, known: KnownMap) -> np.ndarray
     return pose
 
 
-def search_near(hint: Hint, query: Query, known: KnownMap) -> list[np.ndarray]:
+def search_near(
+    hint: Hint, query: Query, known: KnownMap, lasting: bool = False
+) -> list[np.ndarray]:
     """Values of map_from_odom at which walls and objects coincide best, seen from above.
 
     This needs no features, so it works on the few scan lines of a sensor at rest.
@@ -67,13 +89,15 @@ def search_near(hint: Hint, query: Query, known: KnownMap) -> list[np.ndarray]:
     heading = np.arctan2(guess[1, 0] - guess[0, 1], guess[0, 0] + guess[1, 1])
     centre = guess[:2, 3] @ (1, 1j)
 
-    reach, steps = int(_GRID_SIZES * query.size / cell), int(radius / cell) + 1
+    new = replace(new, surfels=surfaces(new))
+    new = outline(new) if lasting else new
+    reach, steps = int(_GRID_SIZES * new.size / cell), int(radius / cell) + 1
     half = reach + steps + 1
     grid = np.zeros((2 * half + 1,) * 2, np.float32)
     walls = _cells(old.surfels.upright().centres[:, :2] @ (1, 1j) - centre, cell, half)
     grid[tuple(_indices(walls) + half)] = 1.0
     grid = np.maximum(grid, cv2.GaussianBlur(grid, (3, 3), 0))
-    seen = _cells(surfaces(new).upright().centres[:, :2] @ (1, 1j), cell, reach)
+    seen = _cells(new.surfels.upright().centres[:, :2] @ (1, 1j), cell, reach)
     if len(seen) < _FEWEST_SAMPLES:
         return []
     seen = np.random.default_rng(0).permutation(seen)[:_SAMPLES]

@@ -16,6 +16,7 @@ from ct_icp_core.slam.mapper import Mapper, State
 from ct_icp_core.slam.path import Path
 from ct_icp_core.slam.results import Graph, MapCloud, View
 from ct_icp_core.slam.saved.reading import SavedMap
+from ct_icp_core.slam.summary import CHANGED
 from ct_icp_core.trajectory import Trajectory
 
 # The odometry carries the pose through this many scans that do not fit, as when a lorry passes.
@@ -53,6 +54,7 @@ class Localizer(Mapper):
         self._coasting: list[RegisteredScan] = []
         self._latest: RegisteredScan | None = None
         self._travel = 0.0
+        self._site_changed = False
 
     def hint(self, map_from_sensor: np.ndarray, radius: float = 0.0) -> None:
         if self._state is State.LOCALIZED:
@@ -103,6 +105,7 @@ class Localizer(Mapper):
             warnings.append(
                 f"lost or off the map {self.times_lost} time(s); trajectory.tum has no poses there"
             )
+        warnings += [CHANGED] * self._site_changed
         return {
             "mode": "localization",
             "map": str(self.saved.path),
@@ -123,8 +126,8 @@ class Localizer(Mapper):
                 self._lose(scan, before)
             elif not self._track(scan, self._map_from_odom):
                 self._coast(scan)
-        elif (found := self._finder.add(scan, self.world_from_origin, self.may_search)) is not None:
-            self._track(scan, found)
+        elif found := self._finder.sight(scan, self._mount, self.may_search):
+            self._site_changed |= self._track(scan, found.map_from_odom) and found.lasting
         return []
 
     def _track(self, scan: RegisteredScan, map_from_odom: np.ndarray) -> bool:

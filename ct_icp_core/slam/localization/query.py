@@ -18,7 +18,7 @@ _SAME_ANGLE = radians(6.0)
 
 class Query:
     def __init__(
-        self, keyframes: Sequence[Keyframe], size: float, config: Config, mount: np.ndarray
+        self, keyframes: Sequence[Keyframe], size: float, config: Config, mount: np.ndarray | None
     ) -> None:
         self.size = size
         self.resolution = choose_resolution(size, config)

@@ -32,6 +32,8 @@ class Sighting:
     """Image features that proposed it."""
     fit: Alignment | None = None
     """The fit that verified it, but with odom_from_query for its pose."""
+    lasting: bool = False
+    """Only what lasts is asked to fit."""
 
     @property
     def place(self) -> np.ndarray:
@@ -73,13 +75,12 @@ class Survey:
             return None
         around = Surroundings(self._known, self._position(sighting))
         new = self.query.submap(around.submap.resolution)
-        found = around.fit(new, sighting.map_from_odom @ new.odom_from_submap)
+        found = around.fit(new, sighting.map_from_odom @ new.odom_from_submap, sighting.lasting)
         if found is None or found.overlap < self._config.min_loop_overlap:
             return None
         pose = around.pose @ found.earlier_from_later @ inverse(new.odom_from_submap)
-        return Sighting(
-            pose, sighting.inliers, replace(found, earlier_from_later=new.odom_from_submap)
-        )
+        fit = replace(found, earlier_from_later=new.odom_from_submap)
+        return replace(sighting, map_from_odom=pose, fit=fit)
 
     def unexplained(self, sighting: Sighting) -> float:
         """The share of the query's walls and objects that the map does not have there."""

@@ -11,6 +11,7 @@ import numpy as np
 from ct_icp_core.geometry import inverse
 from ct_icp_core.native import _registration as native
 from ct_icp_core.slam.known import KnownMap
+from ct_icp_core.slam.lasting import align_lasting
 from ct_icp_core.slam.refinement import Alignment, align
 from ct_icp_core.slam.submap import Submap
 from ct_icp_core.slam.surfels import Surfels
@@ -36,10 +37,12 @@ class Surroundings:
         )
         """Only its points, surfels and poses cover the neighbours."""
 
-    def fit(self, new: Submap, map_from_new: np.ndarray) -> Alignment | None:
-        """Refine a guess. The result is in the frame of `node`."""
-        guess = inverse(self.pose) @ map_from_new
-        return align(self.submap, replace(new, surfels=surfaces(new)), guess, whole_view=True)
+    def fit(self, new: Submap, map_from_new: np.ndarray, lasting: bool = False) -> Alignment | None:
+        """Refine a guess, by all of `new` or by what lasts. It ends up in the frame of `node`."""
+        guess, new = inverse(self.pose) @ map_from_new, replace(new, surfels=surfaces(new))
+        if lasting:
+            return align_lasting(self.submap, new, guess)
+        return align(self.submap, new, guess, whole_view=True)
 
 
 def surfaces(submap: Submap) -> Surfels:

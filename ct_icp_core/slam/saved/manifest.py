@@ -42,6 +42,12 @@ class Entry(_Model):
     submap: File
     features: File
 
+    def files(self) -> dict[str, File]:
+        return {
+            self.submap.name("submap"): self.submap,
+            self.features.name("features"): self.features,
+        }
+
 
 class Images(_Model):
     """How the elevation images were drawn. Only images drawn alike can be matched."""
@@ -59,8 +65,7 @@ class Manifest(_Model):
     def files(self) -> dict[str, File]:
         files = {self.graph.name("graph"): self.graph}
         for entry in self.submaps:
-            files[entry.submap.name("submap")] = entry.submap
-            files[entry.features.name("features")] = entry.features
+            files |= entry.files()
         return files
 
     def encode(self) -> bytes:

@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import count
 from pathlib import Path
+from weakref import ref
 
 import numpy as np
 
@@ -57,8 +58,8 @@ class MapWriter:
     """Saves one run's atlases, any number of times. Each save writes only what is new."""
 
     def __init__(self) -> None:
-        self._files: dict[int, tuple[File, File]] = {}
-        """The submap and the features of each of the run's own places."""
+        self._files: dict[int, tuple[ref[Place], File, File]] = {}
+        """Each place that the run has made or revised, as last written: its submap and features."""
         self._written: dict[Path, Manifest] = {}
 
     def save(
@@ -102,18 +103,21 @@ class MapWriter:
 
         entries = []
         if saved := atlas.saved:
-            entries += saved.manifest.submaps
-            for name, file in saved.manifest.files().items():
-                if name not in has and file != saved.manifest.graph:
+            entries += [e for e in saved.manifest.submaps if e.node not in atlas.revised]
+            for name, file in (item for entry in entries for item in entry.files().items()):
+                if name not in has:
                     write_atomically(folder / name, saved.folder.read(name, file, bytes))
-        for number, place in atlas.own.items():
-            files = self._files.get(number)
-            if not (files and {files[0].name("submap"), files[1].name("features")} <= has):
-                files = self._files[number] = (
-                    store("submap", records.pack_submap(place.submap)),
-                    store("features", records.pack_features(place.features)),
-                )
-            entries.append(_entry(atlas.node(number), place, *files))
+        revised = {atlas.number(node): place for node, place in atlas.revised.items()}
+        for number, place in (revised | atlas.own).items():
+            known = self._files.get(number)
+            entry = known and known[0]() is place and _entry(atlas.node(number), place, *known[1:])
+            if not (entry and entry.files().keys() <= has):
+                submap = store("submap", records.pack_submap(place.submap))
+                features = store("features", records.pack_features(place.features))
+                self._files[number] = ref(place), submap, features
+                entry = _entry(atlas.node(number), place, submap, features)
+            entries.append(entry)
+        entries.sort(key=lambda entry: entry.node)
         try:  # A map that cannot be opened must not replace one that can.
             records.unpack_graph(graph)
         except DamageError as error:

@@ -1,0 +1,1 @@
+"""Taking out of the map what other rays have seen through."""

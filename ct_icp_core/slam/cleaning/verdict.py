@@ -1,0 +1,90 @@
+"""From the evidence on each point to what has gone. A point without any follows its neighbours."""
+
+import numpy as np
+
+from ct_icp_core.geometry import inverse
+from ct_icp_core.native._cleaning import Ground, count_around
+from ct_icp_core.slam.submap import Submap
+
+# A point has gone if the views through it in a row outweigh all its hits. A close view counts two.
+# So many are enough for one that was hit for long, such as a car that waited.
+_SHORTEST_STREAK, _LONGEST_STREAK = 3, 10
+_SOLID_HITS = 4
+# In voxels: the cells in which points share a fate, and those in which feet go with a body.
+_CELL, _FOOT_CELL = 6, 3
+_ROUNDS = 2
+# What rides along is within this share of the scene's size, in each of so many parts of a submap.
+_RIDING = 0.5
+_PARTS = 4
+# The ground is a mirror if this share of what lies under it was surely seen through it.
+_SHINY = 0.4
+
+
+def gone_things(
+    submap: Submap, rows: np.ndarray, ranges: np.ndarray, evidence: np.ndarray
+) -> np.ndarray:
+    """A mask of those `rows` of its points that are not there."""
+    hits, _, streak = evidence.T  # The longest streak.
+    gone = streak >= (2 * hits.astype(np.int16) + 1).clip(_SHORTEST_STREAK, _LONGEST_STREAK)
+    solid = (hits >= _SOLID_HITS) & (streak == 0)
+    points, cell = _by_keyframe(submap, rows), _CELL * submap.resolution
+    for _ in range(_ROUNDS):
+        gone |= _outvoted(points, gone, solid, cell)
+
+    near = np.flatnonzero(ranges < _RIDING * submap.size)
+    seen_from = submap.seen_from[rows[near]].astype(int)
+    poses = inverse(submap.poses).astype(np.float32)[seen_from]
+    aboard = np.einsum("nij,nj->ni", poses[:, :3, :3], submap.points[rows[near]]) + poses[:, :3, 3]
+    gone[near] |= _outvoted(aboard, gone[near], solid[near], cell)
+    gone[near] |= _riding(aboard, gone[near], _PARTS * seen_from // len(submap.poses), cell / 3)
+    return gone
+
+
+def gone_feet(submap: Submap, feet: np.ndarray, gone: np.ndarray) -> np.ndarray:
+    """A mask of the rows `feet`, hardly above the ground, that were seen under the rows `gone`."""
+    cell = _FOOT_CELL * submap.resolution
+    return count_around(_by_keyframe(submap, gone), _by_keyframe(submap, feet), cell) > 0
+
+
+def mirror_images(submap: Submap, ground: Ground, heights: np.ndarray, step: float) -> np.ndarray:
+    """The rows of points under the ground that are reflections, unlike a ditch or a stair."""
+    rows = np.flatnonzero(heights < -step)
+    sunk = submap.points[rows]
+    mirrored = ground.mirrored(sunk, submap.positions[submap.seen_from[rows]])
+    if mirrored.sum() > _SHINY * len(rows):
+        sunk[:, 2] -= 2 * heights[rows]
+        originals = submap.points.compress(heights > step, 0)
+        mirrored |= count_around(originals, sunk, 2 * submap.resolution) > 0
+    return rows[mirrored]
+
+
+def _by_keyframe(submap: Submap, rows: np.ndarray) -> np.ndarray:
+    """The points, with each keyframe's lifted clear of the others'."""
+    points = submap.points.take(rows, 0)
+    points[:, 2] += submap.seen_from[rows] * np.float32(1024 * submap.resolution)
+    return points
+
+
+def _outvoted(points: np.ndarray, gone: np.ndarray, solid: np.ndarray, cell: float) -> np.ndarray:
+    """The points without a verdict of their own, around which more have gone than are solid."""
+    rows = np.flatnonzero(~(gone | solid))
+    against = count_around(points.compress(gone, 0), points.take(rows, 0), cell)
+    rows, against = rows[against > 0], against[against > 0]
+    found = np.zeros(len(points), bool)
+    found[rows] = against > count_around(points.compress(solid, 0), points[rows], cell)
+    return found
+
+
+def _riding(aboard: np.ndarray, gone: np.ndarray, parts: np.ndarray, cell: float) -> np.ndarray:
+    """The points at a place on the platform where something has moved along all the time.
+
+    Where it stood at first it seems solid, as it hides that ground once it moves.
+    """
+    rows, against = np.flatnonzero(~gone), np.zeros(len(gone), int)
+    for part in range(_PARTS):
+        counts = count_around(aboard[gone & (parts == part)], aboard[rows], cell)
+        against[rows] += counts
+        rows = rows[counts > 0]
+    found = np.zeros(len(gone), bool)
+    found[rows] = against[rows] > 2 * count_around(aboard[~gone], aboard[rows], cell)
+    return found
