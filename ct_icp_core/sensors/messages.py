@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
 TF_TYPE = "tf2_msgs/msg/TFMessage"
+LINK_TOPIC = "registered_scans"
+"""From the odometry node to the SLAM node. It shows in which namespace they run."""
 Columns = dict[str, np.ndarray]
 """A cloud as one array per field, by its name in lower case."""
 _DATATYPES = {

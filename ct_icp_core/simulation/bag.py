@@ -1,8 +1,10 @@
 """Sweeps as a ROS 2 bag, byte for byte as a sensor's driver lays its clouds out."""
 
+import heapq
 import inspect
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,17 @@ from rosbags.typesys import Stores, get_typestore
 
 from ct_icp_core.errors import InputError
 from ct_icp_core.files.trajectory_files import write_tum
+from ct_icp_core.sensors.aids import imu_message
+from ct_icp_core.sensors.messages import RawMessage
 from ct_icp_core.simulation.lidar import FRAME_ID, Sweep
+from ct_icp_core.simulation.riders import Samples
 from ct_icp_core.trajectory import Trajectory
 
 Progress = Callable[[], object]
 
 _CLOUD = "sensor_msgs/msg/PointCloud2"
+_TWIST = "geometry_msgs/msg/TwistStamped"
+IMU_TOPIC, WHEEL_TOPIC = "/imu", "/wheels"
 _DATATYPES = {"uint16": 4, "uint32": 6, "float32": 7}
 
 
@@ -74,10 +81,14 @@ def _nanoseconds(time: float) -> int:
     return int(time) * 10**9 + round(float(time % 1) * 1e9)
 
 
-def _message(types: dict[str, Any], records: np.ndarray, stamp: float) -> Any:
+def _header(types: dict[str, Any], stamp: float, frame: str) -> Any:
     time = types["builtin_interfaces/msg/Time"](*divmod(_nanoseconds(stamp), 10**9))
+    return types["std_msgs/msg/Header"](time, frame)
+
+
+def _message(types: dict[str, Any], records: np.ndarray, stamp: float) -> Any:
     return types[_CLOUD](
-        header=types["std_msgs/msg/Header"](time, FRAME_ID),
+        header=_header(types, stamp, FRAME_ID),
         height=records.shape[0],
         width=records.shape[1],
         fields=[
@@ -92,33 +103,64 @@ def _message(types: dict[str, Any], records: np.ndarray, stamp: float) -> Any:
     )
 
 
-def _write_clouds(path: Path, sweeps: Iterable[Sweep], layout: str, on_scan: Progress) -> None:
+def _clouds(
+    store: Any, sweeps: Iterable[Sweep], layout: str, on_scan: Progress
+) -> Iterator[RawMessage]:
     topic, arrange = LAYOUTS[layout]
-    store = get_typestore(Stores.ROS2_HUMBLE)
+    for sweep in sweeps:
+        data = store.serialize_cdr(_message(store.types, *arrange(sweep)), _CLOUD)
+        yield RawMessage(topic, _CLOUD, _nanoseconds(sweep.times[-1]), data)
+        on_scan()
+
+
+def _samples(store: Any, samples: Samples) -> Iterator[RawMessage]:
+    """An IMU's, with no TF to place it, or the wheels'."""
+    types, vector = store.types, store.types["geometry_msgs/msg/Vector3"]
+    for (stamp, *readings), arrival in zip(samples.rows.tolist(), samples.arrivals, strict=True):
+        if len(readings) > 1:
+            imu = imu_message(IMU_TOPIC, "imu_link", _nanoseconds(stamp), readings)
+            yield RawMessage(imu.topic, imu.msgtype, _nanoseconds(arrival), imu.cdr)
+        else:
+            twist = types["geometry_msgs/msg/Twist"](vector(*readings, 0, 0), vector(0, 0, 0))
+            data = store.serialize_cdr(
+                types[_TWIST](_header(types, stamp, "base_link"), twist), _TWIST
+            )
+            yield RawMessage(WHEEL_TOPIC, _TWIST, _nanoseconds(arrival), data)
+
+
+def _write_messages(path: Path, store: Any, messages: Iterable[RawMessage]) -> None:
     # Older releases of rosbags have no such argument, and always write version 8.
     version: dict[str, Any] = (
         {"version": 8} if "version" in inspect.signature(Writer).parameters else {}
     )
     with Writer(path, **version) as writer:
-        connection = writer.add_connection(topic, _CLOUD, typestore=store)
-        for sweep in sweeps:
-            data = store.serialize_cdr(_message(store.types, *arrange(sweep)), _CLOUD)
-            writer.write(connection, _nanoseconds(sweep.times[-1]), data)
-            on_scan()
+        connections = {}
+        for message in messages:
+            if (topic := message.topic) not in connections:
+                connections[topic] = writer.add_connection(topic, message.msgtype, typestore=store)
+            writer.write(connections[topic], message.time_ns, message.cdr)
 
 
 def write(
-    folder: Path, sweeps: Iterable[Sweep], truth: Trajectory, layout: str, on_scan: Progress
+    folder: Path,
+    sweeps: Iterable[Sweep],
+    truth: Trajectory,
+    layout: str,
+    on_scan: Progress,
+    samples: Sequence[Samples] = (),
 ) -> None:
     """The bag appears whole or not at all, and never replaces another."""
     if layout not in LAYOUTS:
         raise InputError(f"unknown layout '{layout}'; choose {' or '.join(LAYOUTS)}")
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    streams = _clouds(store, sweeps, layout, on_scan), *(_samples(store, s) for s in samples)
     try:
         if (folder / "bag").exists():
             raise InputError(f"{folder / 'bag'} exists already; remove it or choose another folder")
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as partial:
-            _write_clouds(Path(partial, "bag"), sweeps, layout, on_scan)
+            messages = heapq.merge(*streams, key=attrgetter("time_ns"))
+            _write_messages(Path(partial, "bag"), store, messages)
             write_tum(folder / "truth.tum", truth)
             Path(partial, "bag").rename(folder / "bag")
     except OSError as error:

@@ -45,6 +45,12 @@ def with_gaps(scans: Iterable[Scan], lost: int, every: int) -> Iterator[Scan]:
     return (scan for index, scan in enumerate(scans) if index % every < every - lost)
 
 
+def dropped(scans: Iterable[Scan], share: float, seed: int = 0) -> Iterator[Scan]:
+    """Without a random `share` of the scans."""
+    rng = np.random.default_rng(seed)
+    return (scan for scan in scans if rng.random() >= share)
+
+
 def sector(scans: Iterable[Scan], degrees: float, heading: float = 0.0) -> Iterator[Scan]:
     """Only the points in a sector so wide, whose middle is `heading` degrees left of +x."""
     if not 0 < degrees <= 360:

@@ -26,6 +26,8 @@ class Platform:
 
     cruise: float = 12.0
     start_speed: float = 0.0
+    wander: float = 0.1
+    """The share by which the speed swings about the cruise speed."""
     acceleration: float = 2.0
     cornering: float = 3.0
     """The largest sideways acceleration."""
@@ -85,8 +87,8 @@ WHIRLED = replace(HANDHELD, sway=(0.04, 9.0, 10.0, 46.0))
 
 def _speeds(route: Route, platform: Platform, rng: np.random.Generator) -> np.ndarray:
     """The speed at each tick: it wanders about the cruise speed, and drops ahead of bends."""
-    along = route.stations
-    wander = 1.0 + 0.1 * np.sin(along / (3 * platform.cruise) + rng.uniform(0.0, 2 * np.pi))
+    along, phase = route.stations, rng.uniform(0.0, 2 * np.pi)
+    wander = 1.0 + platform.wander * np.sin(along / (3 * platform.cruise) + phase)
     bend = platform.cornering / np.maximum(np.abs(route.curvature(along)), 1e-9)
     squared = np.minimum((platform.cruise * wander) ** 2, bend)
     steepness = np.maximum(np.abs(np.gradient(route.points[:, 2], along)), 1e-9)

@@ -74,7 +74,7 @@ def highway(route: Route, terrain: Terrain, rng: np.random.Generator) -> Mesh:
     return world
 
 
-def tunnel(entrance: float, length: float, rng: np.random.Generator) -> Mesh:
+def tunnel(entrance: float, length: float, rng: np.random.Generator, bare: bool = False) -> Mesh:
     """A straight bore along x, with a street at each end. Only small fittings mark progress."""
     flat, end = Terrain(rng), entrance + length
     bore = Route([(entrance, 0), (end, 0)])
@@ -92,6 +92,8 @@ def tunnel(entrance: float, length: float, rng: np.random.Generator) -> Mesh:
         world.box((portal, -5.0, 5.5), (portal + 1, 5.0, 10.0))
         for side in _SIDES:
             world.box((portal, 5.0 * side, 0.0), (portal + 1, 30.0 * side, 10.0))
+    if bare:
+        return world
     for x in entrance + np.arange(5.0, length, 12.0):
         world.box((x, -0.2, 5.7), (x + 1.2, 0.2, 6.0))
     for side in _SIDES:

@@ -142,6 +142,12 @@ def tunnel(rng: Generator) -> Stage:
     return Stage(world, route, Terrain(rng), replace(CAR, cruise=14.0))
 
 
+def bare_tunnel(rng: Generator) -> Stage:
+    """400 m of tunnel with nothing to mark progress, at a changing speed."""
+    world, route = outdoors.tunnel(70.0, 400.0, rng, bare=True), Route([(0, 0), (510, 0)])
+    return Stage(world, route, Terrain(rng), replace(CAR, cruise=12.0, wander=0.3))
+
+
 def handheld(rng: Generator) -> Stage:
     """A walk with the sensor swung at over 100 degrees per second."""
     route = _either_hand(rng, [(0, 0), (50, 0), (50, 45), (85, 50)])
@@ -222,6 +228,11 @@ def whirled(rng: Generator) -> Stage:
     return replace(_streets(rng, route), platform=WHIRLED, lidar=_SIXTEEN_BEAMS)
 
 
+def whirled_far(rng: Generator) -> Stage:
+    """`whirled`, on a walk that is long enough for an RTE."""
+    return replace(handheld(rng), platform=WHIRLED, lidar=_SIXTEEN_BEAMS)
+
+
 def city(rng: Generator, seconds: float) -> Stage:
     """A drive of any length through a grid of streets, with many revisits."""
     size = max(1 + int(np.sqrt(seconds / 20)), 2)
@@ -242,7 +253,7 @@ SCENES: dict[str, Callable[..., Stage]] = {
     for scene in (
         *(demo, town, loop, opposite, hills, drifting, indoor, blocks, floors, city),
         *(tunnel, handheld, two_wheeler, highway, parked, stairwell, room),
-        *(hall, meadow, parked_in_meadow, queue, whirled),
+        *(hall, meadow, parked_in_meadow, queue, whirled, whirled_far, bare_tunnel),
     )
 }
 """Each scene's builder, whose docstring describes it."""

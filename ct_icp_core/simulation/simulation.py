@@ -15,6 +15,7 @@ from ct_icp_core.scan import Scan
 from ct_icp_core.simulation.lidar import MAX_RANGE, MIN_RANGE, PERIOD, Lidar, Sweep
 from ct_icp_core.simulation.motion import RATE, travel
 from ct_icp_core.simulation.recorded import RECORDED_SCENES, motion_file
+from ct_icp_core.simulation.riders import Riders
 from ct_icp_core.simulation.scenes import SCENES, Stage
 from ct_icp_core.simulation.traffic import Queue, Traffic
 from ct_icp_core.trajectory import Trajectory
@@ -116,12 +117,14 @@ class Simulation:
         folder: Path | str,
         layout: str = "velodyne",
         on_scan: Callable[[], object] = lambda: None,
+        riders: Riders | None = None,
     ) -> None:
         """Write `folder/bag` in a driver's layout, and `folder/truth.tum`."""
         from ct_icp_core.simulation import bag
 
         sweeps = map(self.sweep, range(len(self)))
-        bag.write(Path(folder).expanduser(), sweeps, self.truth, layout, on_scan)
+        samples = riders.record(self.truth, self._seed) if riders else ()
+        bag.write(Path(folder).expanduser(), sweeps, self.truth, layout, on_scan, samples)
 
     @cached_property
     def _caster(self) -> Any:
