@@ -80,7 +80,7 @@ setup(
     package_data={"": ["*.pyi", "*.html", "*.css", "*.js"]},
     include_package_data=False,
     zip_safe=False,
-    ext_modules=[extension("registration"), extension("cloud"), extension("cleaning")],
+    ext_modules=[extension(name) for name in ("registration", "cloud", "inertial", "cleaning")],
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

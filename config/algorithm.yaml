@@ -138,6 +138,32 @@
     ## After this many scans in a row were kept out of the map, one goes in. [≥ 0]
     # max_withheld_scans: 3
 
+    ### IMU and wheels
+
+    ## If empty, the IMU that belongs to this LiDAR, if there is one. none: no IMU.
+    # imu_topic: ""
+
+    ## The gyro's unit, per second. [auto, rad, deg]
+    # imu_turn_unit: auto
+
+    ## The accelerometer's unit; si is m/s². [auto, si, g]
+    # imu_force_unit: auto
+
+    ## The IMU's roll, pitch and yaw in the cloud's frame, such as 180,0,90. [deg]
+    # imu_rotation: auto
+
+    ## How much later the IMU stamps an instant than the LiDAR does. [s]
+    # imu_lag: auto
+
+    ## The gyro's noise density. 0: measured. [rad/s/√Hz; ≥ 0, ≤ 1]
+    # imu_turn_noise: 0.0
+
+    ## The accelerometer's noise density. 0: measured. [m/s²/√Hz; ≥ 0, ≤ 10]
+    # imu_force_noise: 0.0
+
+    ## Odometry, TwistStamped or TwistWithCovarianceStamped, whose forward speed is used.
+    # wheel_topic: ""
+
     ### Loop closure
 
     ## Search for loops. If off, the path is the odometry's.

@@ -46,6 +46,12 @@ def interpolate(begin: np.ndarray, end: np.ndarray, alpha: float | np.ndarray) -
     return make_pose(rotation, begin[..., :3, 3] + share * (end[..., :3, 3] - begin[..., :3, 3]))
 
 
+def best_rotation(products: np.ndarray) -> np.ndarray:
+    """The rotation that takes vectors nearest to their targets, from `targets.T @ vectors`."""
+    u, _, vt = np.linalg.svd(products)
+    return u @ np.diag([1.0, 1.0, np.sign(np.linalg.det(u @ vt))]) @ vt
+
+
 def skew(vector: np.ndarray) -> np.ndarray:
     x, y, z = vector
     return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ct_icp_core.config import PROFILES
+from ct_icp_core.config.aids import AidSettings
 from ct_icp_core.config.cloud import CloudSettings
 from ct_icp_core.config.exports import ExportSettings
 from ct_icp_core.config.odometry import OdometrySettings
@@ -15,6 +16,7 @@ ROOT = Path(__file__).resolve().parents[1]
 GROUPS = {
     "Clouds": CloudSettings,
     "Odometry": OdometrySettings,
+    "IMU and wheels": AidSettings,
     "Loop closure": SlamSettings,
     "Exports": ExportSettings,
 }

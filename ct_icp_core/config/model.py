@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from ct_icp_core.config.aids import AidSettings
 from ct_icp_core.config.cloud import CloudSettings
 from ct_icp_core.config.exports import ExportSettings
 from ct_icp_core.config.odometry import OdometrySettings
@@ -19,7 +20,7 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
     return InputError(f"unknown {kind} {quoted(name)}; did you mean '{nearest}'?")
 
 
-class Config(ExportSettings, SlamSettings, OdometrySettings, CloudSettings):
+class Config(ExportSettings, SlamSettings, AidSettings, OdometrySettings, CloudSettings):
     """Validated, immutable settings. A bad name or value raises `InputError`."""
 
     def __init__(self, /, **settings: Any) -> None:

@@ -4,8 +4,8 @@ from math import degrees
 
 import numpy as np
 
-from ct_icp_core.evaluation.metrics import Score, best_rotation, evaluate
-from ct_icp_core.geometry import inverse, make_pose, rotation_angle, rotation_vector
+from ct_icp_core.evaluation.metrics import Score, evaluate
+from ct_icp_core.geometry import best_rotation, inverse, make_pose, rotation_angle, rotation_vector
 from ct_icp_core.trajectory import Trajectory
 
 _STEP = 10.0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ct_icp_core.errors import InputError
-from ct_icp_core.geometry import inverse
+from ct_icp_core.geometry import best_rotation, inverse
 from ct_icp_core.trajectory import Trajectory
 
 SEGMENT_LENGTHS = np.arange(100.0, 801.0, 100.0)
@@ -78,12 +78,6 @@ def fitted(points: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """`points` after their best rigid fit to `targets` (Kabsch), without scale."""
     source, centre = points - points.mean(axis=0), targets.mean(axis=0)
     return source @ best_rotation((targets - centre).T @ source).T + centre
-
-
-def best_rotation(products: np.ndarray) -> np.ndarray:
-    """The rotation that takes vectors nearest to their targets, from `targets.T @ vectors`."""
-    u, _, vt = np.linalg.svd(products)
-    return u @ np.diag([1.0, 1.0, np.sign(np.linalg.det(u @ vt))]) @ vt
 
 
 def _span(trajectory: Trajectory) -> str:

@@ -76,6 +76,7 @@ class IcpResult:
     ground: np.ndarray
     directions: Directions
     data_hessian: np.ndarray
+    data_gradient: np.ndarray
     prior_hessian: np.ndarray
     matched_normals: np.ndarray
     inlier_normals: np.ndarray

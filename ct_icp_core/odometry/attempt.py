@@ -5,11 +5,10 @@ from math import radians
 import numpy as np
 
 from ct_icp_core.config import Config
-from ct_icp_core.geometry import both_axes
 from ct_icp_core.native import _registration as native
 from ct_icp_core.odometry.footprints import Footprints
 from ct_icp_core.odometry.frame import Frame
-from ct_icp_core.odometry.health import WEAK_BELOW, Fit
+from ct_icp_core.odometry.health import WEAK_BELOW, Aside, Fit
 from ct_icp_core.odometry.local_map import LocalMap
 from ct_icp_core.odometry.motion import Prediction, per_axis
 
@@ -49,10 +48,10 @@ class Solver:
         scouting: bool = False,
     ) -> Fit:
         """From the expected knots or `start`, which leave the keypoints about `spread` off."""
-        expected, information, rate = prediction.knots, self._information(prediction), 1.0
-        if self._footprints:
-            footing = self._footprints.match(frame.steadied(prediction.twist), prediction.end)
-            expected, rate = _join(expected, information, footing), _LEAF_DISCOUNT
+        expected, information = prediction.knots, prediction.information(self._slip, self._freedom)
+        if aside := self._aside(prediction, frame):
+            expected = _join(expected, information, aside)
+        rate = _LEAF_DISCOUNT if self._footprints else 1.0
         icp = native.register_knots(
             self._map.voxels,
             keypoints.points,
@@ -61,7 +60,22 @@ class Solver:
             native.Prior(expected, rate * _POINT_VARIANCE * information),
             self._options(spread, scouting, elastic=keypoints.duration > 0),
         )
-        return Fit.of(icp, len(keypoints), rate * _POINT_VARIANCE)
+        return Fit.of(icp, len(keypoints), rate * _POINT_VARIANCE, aside)
+
+    def _aside(self, prediction: Prediction, frame: Frame) -> Aside | None:
+        if not (self._footprints or prediction.pace):
+            return None
+        information, pull = np.zeros((6, 6)), np.zeros(6)
+        if self._footprints:
+            footing = self._footprints.match(frame.steadied(prediction.twist), prediction.end)
+            information += _FOOTING_WORTH * footing.information
+            pull += information @ footing.step
+        if pace := prediction.pace:
+            middle = prediction.end @ native.exp_twist(-0.5 * prediction.way)
+            forward = middle[:3, :3] @ pace.forward
+            information[:3, :3] += np.outer(forward, forward) / pace.variance
+            pull[:3] += forward * pace.miss(prediction.way) / pace.variance
+        return Aside(prediction.end, information, pull)
 
     def _options(self, spread: float, scouting: bool, elastic: bool) -> native.IcpOptions:
         config, local_map = self._config, self._map
@@ -83,17 +97,6 @@ class Solver:
             up=local_map.up,
         )
 
-    def _information(self, prediction: Prediction) -> np.ndarray:
-        """The inverse of the knots' covariance, along the odom frame's axes."""
-        knots = prediction.segments + 1
-        covariance = self._freedom * prediction.wander
-        covariance += (self._slip + prediction.last.pose_variance)[:, None, None]
-        # The knots of a frame of one instant coincide, which must not make this singular.
-        covariance += 1e-7 * covariance[:, -1:, -1:] * np.eye(knots)
-        axes = both_axes(prediction.end)
-        blocks = np.einsum("ia,akl,ja->kilj", axes, np.linalg.inv(covariance), axes)
-        return blocks.reshape(6 * knots, 6 * knots)
-
 
 def _stepped(pose: np.ndarray, step: np.ndarray) -> np.ndarray:
     moved = native.exp_twist(step * (0, 0, 0, 1, 1, 1)) @ pose
@@ -101,11 +104,8 @@ def _stepped(pose: np.ndarray, step: np.ndarray) -> np.ndarray:
     return moved
 
 
-def _join(
-    knots: list[np.ndarray], information: np.ndarray, footing: native.Footing
-) -> list[np.ndarray]:
+def _join(knots: list[np.ndarray], information: np.ndarray, aside: Aside) -> list[np.ndarray]:
     """The expected knots once the last is measured too. Their `information` grows in place."""
-    measured = _FOOTING_WORTH * footing.information
-    information[-6:, -6:] += measured
-    steps = np.linalg.inv(information)[:, -6:] @ measured @ footing.step
+    information[-6:, -6:] += aside.information
+    steps = np.linalg.pinv(information, hermitian=True)[:, -6:] @ aside.pull
     return [_stepped(*pair) for pair in zip(knots, steps.reshape(-1, 6), strict=True)]

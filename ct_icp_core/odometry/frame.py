@@ -1,6 +1,6 @@
 """A scan made ready for registration: checked, thinned and timed from 0 to 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,6 +46,10 @@ class Frame:
     def placed(self, knots: list[np.ndarray]) -> np.ndarray:
         """The points in the frame of the knots, which are poses at equal steps of time."""
         return native.deskew_knots(self.points, self.alphas, knots)
+
+    def unbent(self, bends: list[np.ndarray]) -> "Frame":
+        """The scan as a straight motion would have seen it, given how the true one departs."""
+        return replace(self, points=self.placed(bends))
 
     def as_modelled(self, config: Config, twist: np.ndarray) -> "Frame":
         if config.motion_model == "elastic":

@@ -25,6 +25,16 @@ def unknown_covariance() -> np.ndarray:
 
 
 @dataclass(frozen=True)
+class Aside:
+    """What footprints and wheels say of a scan's end: a Gaussian in steps from `pose`."""
+
+    pose: np.ndarray
+    information: np.ndarray
+    pull: np.ndarray
+    """The information times the likeliest step."""
+
+
+@dataclass(frozen=True)
 class Fit:
     """One attempt at registering a frame."""
 
@@ -36,23 +46,48 @@ class Fit:
     """The share of inliers along the direction that has the least."""
     point_variance: float
     """That of a point of weight 1, as the prior was weighed against."""
+    aside: Aside | None = None
+    matched: float = 0.0
+    """The share of keypoints that have a surface nearby."""
 
     @classmethod
-    def of(cls, icp: native.IcpResult, keypoints: int, point_variance: float) -> "Fit":
+    def of(
+        cls,
+        icp: native.IcpResult,
+        keypoints: int,
+        point_variance: float,
+        aside: Aside | None = None,
+    ) -> "Fit":
         if not icp.matches:
             return cls(icp, 0.0, 0.0, point_variance)
         slack = 2 * DEGENERATE_BELOW * np.trace(icp.matched_normals) * np.eye(3)
         inliers, matched = icp.inlier_normals + slack, icp.matched_normals + slack
         support = np.cbrt(np.linalg.det(inliers)) / keypoints
         agreement = np.linalg.eigvals(np.linalg.solve(matched, inliers)).real.min()
-        return cls(icp, float(support), float(agreement), point_variance)
+        matches = icp.matches / keypoints
+        return cls(icp, float(support), float(agreement), point_variance, aside, matches)
 
     @cached_property
     def covariance(self) -> np.ndarray:
         """6 x 6 of the end against the map, along the odom frame's axes."""
         if not self.solved:
             return unknown_covariance()
-        return self._covariance(_VARIANCE_INFLATION * max(self.icp.rms, _LEAST_RMS) ** 2)
+        return self._covariance(self._residual_variance)
+
+    @property
+    def evidence(self) -> tuple[np.ndarray, np.ndarray]:
+        """The information and the gradient of all that was measured, without the prior."""
+        variance = self._residual_variance
+        information, gradient = self.icp.data_hessian / variance, self.icp.data_gradient / variance
+        if aside := self.aside:
+            step = native.difference(self.icp.end, aside.pose)
+            information[-6:, -6:] += aside.information
+            gradient[-6:] += aside.information @ step - aside.pull
+        return information, gradient
+
+    @property
+    def _residual_variance(self) -> float:
+        return _VARIANCE_INFLATION * max(self.icp.rms, _LEAST_RMS) ** 2
 
     @property
     def noise(self) -> np.ndarray:
@@ -95,6 +130,21 @@ class Fit:
     def weak_directions(self) -> np.ndarray:
         directions = self.icp.directions
         return directions.motions.T[directions.held <= DEGENERATE_BELOW]
+
+    @property
+    def free_travel(self) -> np.ndarray | None:
+        """The projector on the directions that the surfaces hardly hold, if there are any."""
+        if self.icp.directions.held[0] >= WEAK_BELOW:
+            return None
+        held, directions = np.linalg.eigh(self.icp.inlier_normals)
+        free = directions[:, held < WEAK_BELOW * held.sum()]
+        return free @ free.T
+
+    def holds(self, direction: np.ndarray) -> bool:
+        """Whether the surfaces tell how far the sensor went that way."""
+        normals = self.icp.inlier_normals
+        least = 2 * WEAK_BELOW * normals.trace() * (direction @ direction)
+        return bool(direction @ normals @ direction > least)
 
     @property
     def degenerate(self) -> bool:

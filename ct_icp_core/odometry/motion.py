@@ -10,9 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ct_icp_core.geometry import inverse
+from ct_icp_core.geometry import both_axes, inverse
 from ct_icp_core.native import _registration as native
 from ct_icp_core.odometry.clock import HORIZON, USUAL_PERIOD
+from ct_icp_core.odometry.frame import Frame
 from ct_icp_core.odometry.health import Fit
 
 
@@ -25,7 +26,7 @@ _POSSIBLE_UNREST = per_axis(1.5, 0.25) ** 2
 # The calmest is still likely to have this share of that.
 _CALM = 0.02
 # The least error of a registered pose. It keeps a sensor's distortion out of the twist.
-_POSE_NOISE = per_axis(0.015, 0.002) ** 2
+POSE_NOISE = per_axis(0.015, 0.002) ** 2
 _TILT_LASTS, _TURN_LASTS = 0.2, 2.0  # seconds, at most
 # The weight of the newest scan in what is learnt.
 _LEARNING = 0.2
@@ -97,6 +98,19 @@ class Motion:
 
 
 @dataclass(frozen=True)
+class Pace:
+    """How far the wheels have rolled since the last pose."""
+
+    forward: np.ndarray
+    """In the sensor's frame."""
+    length: float
+    variance: float
+
+    def miss(self, way: np.ndarray) -> float:
+        return self.length - float(self.forward @ way[:3])
+
+
+@dataclass(frozen=True)
 class Prediction:
     """Where the knots of a scan should be, and how sure that is."""
 
@@ -108,6 +122,7 @@ class Prediction:
     twist: np.ndarray
     way: np.ndarray
     """The twist that leads from the last pose to `end` in one unit of time."""
+    pace: Pace | None = None
 
     @cached_property
     def knots(self) -> list[np.ndarray]:
@@ -124,7 +139,7 @@ class Prediction:
     @cached_property
     def possible(self) -> np.ndarray:
         """The end's variance, given what any platform can do."""
-        return self.wander[:, -1, -1] + self.last.pose_variance + _POSE_NOISE
+        return self.wander[:, -1, -1] + self.last.pose_variance + POSE_NOISE
 
     @cached_property
     def likely(self) -> np.ndarray:
@@ -138,6 +153,24 @@ class Prediction:
         shift, turn = float(self.possible[:3].max()), float(self.possible[3:].max())
         aside = 0.25 * min(turn, 1.0) * float(self.way[:3] @ self.way[:3])
         return (shift + aside) ** 0.5, turn**0.5
+
+    def shaped(self, frame: Frame) -> Frame:
+        """The scan as the knots must place it."""
+        return frame
+
+    def information(self, slip: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+        """The inverse of the knots' covariance, along the odom frame's axes.
+
+        They may `slip` together by these variances, and wander `freedom` times as much as usual.
+        """
+        knots = self.segments + 1
+        covariance = freedom * self.wander
+        covariance += (slip + self.last.pose_variance)[:, None, None]
+        # The knots of a frame of one instant coincide, which must not make this singular.
+        covariance += 1e-7 * covariance[:, -1:, -1:] * np.eye(knots)
+        axes = both_axes(self.end)
+        blocks = np.einsum("ia,akl,ja->kilj", axes, np.linalg.inv(covariance), axes)
+        return blocks.reshape(6 * knots, 6 * knots)
 
     def surprise(self, end: np.ndarray) -> float:
         """Minus the logarithm of how likely `end` is. The tails are heavy, as platforms do jolt."""
@@ -157,7 +190,7 @@ class Prediction:
     def corrected(self, time: float, knots: list[np.ndarray], fit: Fit) -> Motion:
         """The state once the scan is registered at `knots`."""
         last, misses = self.last, self._misses(knots)
-        twist, twist_variance = self._filtered(misses, _POSE_NOISE + fit.noise)
+        twist, twist_variance = self._filtered(misses, POSE_NOISE + fit.noise)
         chord = native.log_twist(inverse(knots[0]) @ knots[-1])
         middle = knots[0] @ native.exp_twist(0.5 * chord)
         before = last.stride or _Stride(last.pose, 0.0, last.twist, 0.0)
@@ -171,7 +204,7 @@ class Prediction:
         `rivals` of the last. Nothing is learnt of them."""
         ways = [self.way, *map(self._way_to, rivals)]
         doubt = np.square(ways - self._way_to(knots[-1])).max(axis=0)
-        twist, twist_variance = self._filtered(self._misses(knots), _POSE_NOISE + doubt)
+        twist, twist_variance = self._filtered(self._misses(knots), POSE_NOISE + doubt)
         return self._unlearnt(
             time, knots[-1], twist, self.last.pose_variance + doubt, twist_variance
         )
@@ -197,7 +230,7 @@ class Prediction:
     def _filtered(self, misses: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The twist at the scan's end and its variance, if each knot has this `noise`."""
         total = self.wander + np.multiply.outer(noise, np.eye(self.segments + 1))
-        total += (self.last.pose_variance + _POSE_NOISE)[:, None, None]
+        total += (self.last.pose_variance + POSE_NOISE)[:, None, None]
         gain = np.linalg.solve(total, self._twist_by_knots[..., None])[..., 0]
         explained = (gain * self._twist_by_knots).sum(axis=1)
         return self.twist + (gain * misses).sum(axis=1), np.maximum(

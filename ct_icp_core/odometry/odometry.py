@@ -10,6 +10,11 @@ from ct_icp_core.config import Config
 from ct_icp_core.odometry.clock import ScanClock
 from ct_icp_core.odometry.frame import Frame, make_frame
 from ct_icp_core.odometry.health import unknown_covariance
+from ct_icp_core.odometry.inertial.aids import Aids
+from ct_icp_core.odometry.inertial.calibration import ImuCalibration
+from ct_icp_core.odometry.inertial.guided import Guided
+from ct_icp_core.odometry.inertial.lookahead import Lookahead
+from ct_icp_core.odometry.motion import Motion
 from ct_icp_core.odometry.recovery import Recovery
 from ct_icp_core.odometry.result import OdometryResult, Status
 from ct_icp_core.odometry.standstill import Standstill
@@ -28,15 +33,55 @@ class Odometry:
 
     def reset(self) -> None:
         """Forget the map and the motion. The next scan is the origin."""
-        self._clock = ScanClock()
-        self._recovery = Recovery(self.config, self._clock)
+        self._begin(Aids(self.config))
+
+    def _begin(self, aids: Aids) -> None:
+        self._clock, self._aids = ScanClock(), aids
+        self._recovery = Recovery(self.config, self._clock, aids)
         self._uncertainty = Uncertainty()
         self._standstill = Standstill()
-        self._time, self._pose = 0.0, np.eye(4)
+        self._motion = Motion(0.0, np.eye(4))
 
     def local_map(self) -> np.ndarray:
         """(N, 3) points in the odom frame."""
         return self._recovery.track.map.voxels.points()
+
+    def add_imu(self, time: ArrayLike, turn_rate: ArrayLike, acceleration: ArrayLike) -> None:
+        """One sample, or (N,), (N, 3) and (N, 3) arrays, before the scan that they cover.
+
+        They may be in the IMU's own axes, units and clock. The acceleration includes gravity.
+        """
+        self._aids.add_imu(time, turn_rate, acceleration)
+
+    def add_speed(self, time: ArrayLike, speed: ArrayLike) -> None:
+        """The wheels' forward speed: one sample or (N,) arrays, before the scan that they cover."""
+        self._aids.add_speed(time, speed)
+
+    def place_imu(self, lidar_from_imu: np.ndarray | None) -> None:
+        """A first guess of the IMU's mount, such as TF's. The motion has the last word."""
+        self._aids.imu.placed = lidar_from_imu
+
+    @property
+    def imu_lag(self) -> float:
+        """A scan is covered by samples whose stamps reach this far past its last point."""
+        return self._aids.imu.lag
+
+    def imu_calibration(self) -> ImuCalibration | None:
+        """None while the IMU gives nothing usable."""
+        imu, guide = self._aids.imu, self._recovery.track.guide
+        if not (imu.usable and guide.trusted):
+            return None if imu.is_followed or not imu.usable else ImuCalibration.of(imu, None)
+        return ImuCalibration.of(imu, guide.inertia)
+
+    @property
+    def wheel_scale(self) -> float | None:
+        """True metres in one of the wheels'. None until that is known."""
+        return self._aids.wheels.scale
+
+    def lookahead(self, result: OdometryResult) -> Lookahead:
+        """From `result`, which must be the latest, to the IMU's samples after it."""
+        track = self._recovery.track
+        return Lookahead(result, self._motion, self.imu_lag, track.guide.lead())
 
     def register(
         self, points: ArrayLike, times: ArrayLike, intensity: ArrayLike | None = None
@@ -53,11 +98,11 @@ class Odometry:
             track.map.follow_scene(rough.points)
         frame = make_frame(points, times, self.config, track.map.scale, intensity)
         if not isfinite(frame.end_time):
-            return self._skipped(self._time, "the scan has no point with a valid time")
+            return self._skipped(self._motion.time, "the scan has no point with a valid time")
         if self._clock.is_stale(frame.end_time):
             if not self._clock.confirms_rewind(frame.end_time):
                 return self._skipped(frame.end_time, "the scan is no newer than the one before")
-            self.reset()
+            self._begin(Aids(self.config, self._aids))
             return replace(self.register(points, times, intensity), restarted=True)
 
         missed = self._clock.advance(frame.end_time)
@@ -73,7 +118,7 @@ class Odometry:
     def _start(self, frame: Frame, is_first: bool) -> OdometryResult:
         frame = frame.as_modelled(self.config, np.zeros(6))
         covariance = (1e-6 if is_first else 1.0) * np.eye(6)
-        self._time = frame.end_time
+        self._motion = replace(self._motion, time=frame.end_time)
         return replace(
             self._skipped(frame.end_time, ""),
             status=Status.STARTING,
@@ -86,16 +131,23 @@ class Odometry:
 
     def _follow(self, frame: Frame) -> OdometryResult:
         recovery, piece = self._recovery, self._recovery.piece
+        self._aids.imu.screen(frame.begin_time, frame.end_time)
         step = recovery.follow(frame)
         if recovery.piece != piece:
             self._uncertainty.start_afresh()
         outcome, fit, knots = step.outcome, step.outcome.fit, step.knots
         covariances = self._uncertainty.after(step, recovery.track.map.range)
         reason = outcome.fault or covariances.doubt
-        self._time, self._pose = step.motion.time, step.motion.pose
+        self._motion, twist = step.motion, step.motion.twist
         noise = 0.0 if reason else float(step.motion.pose_variance[:3].max()) ** 0.5
-        if (steady := self._standstill.steadied(self._pose, noise)) is not None:
+        if (steady := self._standstill.steadied(step.motion.pose, noise)) is not None:
             knots = [steady, steady]
+        elif isinstance(guided := outcome.prediction, Guided):
+            knots, twist = (
+                guided.bent(knots),
+                (recovery.track.guide.forecast or guided.forecast).twist,
+            )
+            covariances.twist[3:, 3:] += self._aids.imu.turn_variance * np.eye(3)
         return OdometryResult(
             begin_time=step.frame.begin_time,
             begin=knots[0].copy(),
@@ -106,7 +158,7 @@ class Odometry:
             keypoints=step.keypoints,
             covariance=covariances.local,
             pose_covariance=covariances.pose,
-            twist=step.motion.twist.copy(),
+            twist=twist.copy(),
             twist_covariance=covariances.twist,
             status=Status.POOR if reason else Status.TRACKING,
             reason=reason,
@@ -116,15 +168,18 @@ class Odometry:
             weak_directions=fit.weak_directions,
             attempts=outcome.attempts,
             iterations=outcome.iterations,
+            imu=self._aids.imu_state(isinstance(outcome.prediction, Guided)),
+            wheels=self._aids.wheel_state(outcome.prediction.pace is not None),
+            up=recovery.track.guide.up,
             inlier_ratio=fit.icp.inliers / len(step.keypoints),
         )
 
     def _skipped(self, time: float, reason: str) -> OdometryResult:
         return OdometryResult(
             begin_time=time,
-            begin=self._pose.copy(),
+            begin=self._motion.pose.copy(),
             end_time=time,
-            end=self._pose.copy(),
+            end=self._motion.pose.copy(),
             points=_NO_POINTS,
             keypoints=_NO_POINTS,
             covariance=unknown_covariance(),

@@ -7,6 +7,7 @@ import numpy as np
 from ct_icp_core.config import Config
 from ct_icp_core.odometry.clock import ScanClock
 from ct_icp_core.odometry.frame import Frame
+from ct_icp_core.odometry.inertial.aids import Aids
 from ct_icp_core.odometry.track import Step, Track
 
 # A new map takes over once so many scans in a row have fitted it, and none the old one.
@@ -16,9 +17,9 @@ _PROOF = 10
 class Recovery:
     """Scans that do not even fit each other, as in spray, never cost the map that there is."""
 
-    def __init__(self, config: Config, clock: ScanClock) -> None:
-        self._config, self._clock = config, clock
-        self.track = Track(config, clock, np.eye(4))
+    def __init__(self, config: Config, clock: ScanClock, aids: Aids) -> None:
+        self._config, self._clock, self._aids = config, clock, aids
+        self.track = Track(config, clock, aids, np.eye(4))
         self.piece = 0
         self._trial: Track | None = None
         self._doubt = np.zeros(6)
@@ -38,7 +39,7 @@ class Recovery:
         return step
 
     def _new_trial(self, frame: Frame, guess: Step) -> Track:
-        trial = Track(self._config, self._clock, guess.motion.pose)
+        trial = Track(self._config, self._clock, self._aids, guess.motion.pose)
         trial.map.follow_scene(frame.points)
         trial.opens_with(frame)
         return trial

@@ -19,6 +19,15 @@ class Status(str, Enum):
     """Unusable (too few points, or a stale time). The pose is the last one known."""
 
 
+@dataclass(frozen=True)
+class Aid:
+    """What an IMU, or the wheels, did for one scan."""
+
+    used: bool
+    faults: dict[str, str]
+    """By a short name: the cause, then the remedy."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class RegisteredScan:
     """The part of a result that loop closure needs."""
@@ -77,7 +86,10 @@ class OdometryResult(RegisteredScan):
     Each moves the keypoints by 1 m RMS."""
     inner_knots: tuple[np.ndarray, ...] = ()
     """Poses at equal steps between `begin` and `end`, where the motion was too violent for one
-    straight segment."""
+    straight segment, or where an IMU gave it its shape."""
+    imu: Aid | None = None
+    wheels: Aid | None = None
+    """None while that sensor has given no sample."""
 
     @property
     def segments(self) -> int:

@@ -18,6 +18,7 @@ WRONG = (0.5, radians(5.0))
 """Poses this far apart, in metres or radians, are different answers."""
 # A fit finds its way from about this many map voxels off.
 _BASIN = 1.7
+_NEARLY = 0.15
 # Each start is tried with so many keypoints.
 _SCOUTS = 300
 # Once an answer agrees this well, only starts that score this share of it are worth trying.
@@ -50,14 +51,37 @@ class Search:
         """The best answer to any of the predictions, of which the first is the likeliest."""
         first = predictions[0]
         tried: list[Fit] = []
-        near = self._map.spread(first.possible) < _BASIN * self._map.voxel and len(predictions) == 1
+        near = self._is_near(first) and len(predictions) == 1
         if (alone := self._config.max_attempts == 1) or near:
             fit = self._solver.fit(first, frame, keypoints, self._map.spread(first.likely))
             if alone or self._health.passes_well(fit):
-                fault = self._health.fault(fit)
-                return Outcome(first, fit, fault, 1, fit.icp.iterations, fit.by_chance)
+                return self._only(first, fit)
             tried.append(fit)
         return self._search(predictions, frame, keypoints, tried)
+
+    def follow(self, prediction: Prediction, frame: Frame, keypoints: Frame) -> Outcome:
+        """For a prediction that can be trusted: no search, unless it is too wide for a fit."""
+        if self._is_near(prediction):
+            return self.check(prediction, frame, keypoints)
+        return self.locate([prediction], frame, keypoints)
+
+    def check(
+        self,
+        prediction: Prediction,
+        frame: Frame,
+        keypoints: Frame,
+        start: list[np.ndarray] | None = None,
+    ) -> Outcome:
+        """One fit, from the prediction or from knots that are nearly right."""
+        spread = _NEARLY * self._map.voxel if start else self._map.spread(prediction.likely)
+        return self._only(prediction, self._solver.fit(prediction, frame, keypoints, spread, start))
+
+    def _is_near(self, prediction: Prediction) -> bool:
+        return self._map.spread(prediction.possible) < _BASIN * self._map.voxel
+
+    def _only(self, prediction: Prediction, fit: Fit) -> Outcome:
+        fault = self._health.fault(fit)
+        return Outcome(prediction, fit, fault, 1, fit.icp.iterations, fit.by_chance)
 
     def _search(
         self, predictions: list[Prediction], frame: Frame, keypoints: Frame, tried: list[Fit]

@@ -14,6 +14,9 @@ from ct_icp_core.odometry.clock import ScanClock
 from ct_icp_core.odometry.footprints import Footprints
 from ct_icp_core.odometry.frame import Frame
 from ct_icp_core.odometry.health import Health
+from ct_icp_core.odometry.inertial.aids import Aids
+from ct_icp_core.odometry.inertial.guide import Guide
+from ct_icp_core.odometry.inertial.guided import Guided
 from ct_icp_core.odometry.local_map import LocalMap
 from ct_icp_core.odometry.motion import Motion, Prediction, per_axis
 from ct_icp_core.odometry.search import Outcome, Search
@@ -43,8 +46,8 @@ class Step:
 
 
 class Track:
-    def __init__(self, config: Config, clock: ScanClock, pose: np.ndarray) -> None:
-        self._config, self._clock = config, clock
+    def __init__(self, config: Config, clock: ScanClock, aids: Aids, pose: np.ndarray) -> None:
+        self._config, self._clock, self._wheels = config, clock, aids.wheels
         self.map = LocalMap(config, up=pose[:3, 2])
         self.motion = Motion(0.0, pose)
         self.streak = 0
@@ -54,6 +57,7 @@ class Track:
         self._search = Search(config, self.map, self._solver, self._health)
         self._adaptation = Adaptation(config, self.map)
         self._opening = Opening(config, self.map, self._search, self._footprints)
+        self.guide = Guide(aids, self.map, self._search)
         self._witnesses = Witnesses()
         self._withheld = 0
 
@@ -76,11 +80,11 @@ class Track:
             self.motion = self._opening.close(self.motion, frame, self._clock)
         frame = frame.as_modelled(self._config, self.motion.twist)
         keypoints = self._adaptation.keypoints(frame, closely=self.streak >= 0)
-        outcome = self._search.locate(self._predictions(frame), frame, keypoints)
-        outcome = self._with_segments(outcome, frame, keypoints)
+        outcome = self._locate(frame, keypoints)
         if self._witnesses.deny(outcome.fit.icp.end, frame.points, self.map.up):
             return self._stand(frame, keypoints, outcome)
 
+        frame, keypoints = map(outcome.prediction.shaped, (frame, keypoints))
         coasts = bool(outcome.fault) and self._prefers_prediction(outcome)
         knots, motion, believed = self._weigh(outcome, frame, coasts)
         end_from_odom = inverse(motion.pose)
@@ -91,10 +95,23 @@ class Track:
         if inserted:
             self._insert(points, motion.pose, outcome)
             motion = replace(motion, pose_variance=np.minimum(motion.pose_variance, _LOOSEST))
+        self.guide.learn(motion, outcome, inserted)
+        if self.streak > 0 and not outcome.fault:
+            self._wheels.learn(self.motion, motion, outcome.fit)
         self._record(outcome, believed)
         if inserted or not (coasts or self.lost):
             self.motion = motion
         return Step(frame, knots, points, keypoints.placed(from_end), outcome, motion, inserted)
+
+    def _locate(self, frame: Frame, keypoints: Frame) -> Outcome:
+        first, *others = self._predictions(frame)
+        self._wheels.measure(self.motion.time, frame.end_time)
+
+        def unaided() -> Outcome:
+            outcome = self._search.locate([self._wheels.paced(first), *others], frame, keypoints)
+            return self._with_segments(outcome, frame, keypoints)
+
+        return self.guide.locate(first, frame, keypoints, unaided)
 
     def _predictions(self, frame: Frame) -> list[Prediction]:
         config, motion = self._config, self.motion
@@ -147,7 +164,12 @@ class Track:
         # A fit that fails, and yet keeps to a close prediction, is a bad scan in the right place.
         # A young map may be too sparse to fit, and needs the scan wherever that is predicted.
         close = not coasts and self.map.spread(motion.pose_variance) < self.map.voxel
-        return knots, motion, close or self.map.is_young
+        return knots, motion, close or self.map.is_young or self._breaks_ground(outcome)
+
+    def _breaks_ground(self, outcome: Outcome) -> bool:
+        """Whether the IMU knows where the scan is, and the map has next to nothing there."""
+        near = self.map.spread(outcome.prediction.possible) < self.map.voxel
+        return isinstance(outcome.prediction, Guided) and near and outcome.fit.matched < 0.5
 
     def _admits(self, outcome: Outcome, turn: float) -> bool:
         """Keep doubtful scans out of the map, but never for so long that it starves."""
@@ -176,6 +198,7 @@ class Track:
     def _stand(self, frame: Frame, keypoints: Frame, outcome: Outcome) -> Step:
         pose = self._witnesses.pose
         self.motion = Motion.steady(frame.end_time, pose, np.zeros(6))
+        self.guide.stand(self.motion)
         outcome = replace(outcome, fault=_OUTVOTED)
         knots = [pose.copy(), pose.copy()]
         return Step(frame, knots, frame.points, keypoints.points, outcome, self.motion, False)

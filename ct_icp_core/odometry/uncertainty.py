@@ -6,6 +6,7 @@ import numpy as np
 
 from ct_icp_core.geometry import both_axes, skew
 from ct_icp_core.odometry.health import DEGENERATE_BELOW, Fit, unknown_covariance
+from ct_icp_core.odometry.inertial.guided import Guided
 from ct_icp_core.odometry.motion import Motion, per_axis
 from ct_icp_core.odometry.search import WRONG
 from ct_icp_core.odometry.track import Step
@@ -17,6 +18,10 @@ _SLIP = 0.5  # metres
 _KEPT = 0.1
 # In a degenerate scene the map also bends, by this many rad² per metre.
 _BENDING = 2.5e-8
+# A speed that nothing measures changes by this variance per second.
+_WANDER = 0.3**2
+# The IMU's filter takes the scans' errors for independent, and so is this much too sure.
+_INERTIAL_DOUBT = 4.0
 # From a pose's variance to that of its rate, in 1/s²: most of its error is common to two scans.
 _JITTER = 2.0
 _FADING = 0.9
@@ -42,7 +47,7 @@ class Uncertainty:
     def __init__(self) -> None:
         self.drift = np.zeros((6, 6))
         """Of the local map against the odom frame, at the sensor."""
-        self._bias = _Bias()
+        self._bias, self._reckoning = _Bias(), _Reckoning()
         self._unrest = np.zeros(6)
         self._before = Motion(0.0, np.eye(4))
         self._last_error = np.zeros((6, 6))
@@ -60,11 +65,13 @@ class Uncertainty:
         error = fit.covariance if fit.solved else np.zeros((6, 6))
         # The first scan's own error is in every later pose.
         self.drift += _KEPT * (way / scene_range if self.drift.any() else 1.0) * error
-        local = error.copy()
+        local, free = error.copy(), np.zeros((3, 3))
         if fit.solved and fit.degenerate:
             free = _freedom(fit)
             local[:3, :3] += _SLIP**2 * free
             self.drift[3:, 3:] += _BENDING * way * np.trace(free) * np.eye(3)
+        # In the open, footprints hold the pose, and the fit's covariance has their error.
+        self.drift[:3, :3] += self._reckoning.after(step, free * (not fit.in_the_open))
         twist += _JITTER * axes.T @ local @ axes
         if step.outcome.unbacked:
             error, local = error + _UNBACKED, local + _UNBACKED
@@ -88,6 +95,28 @@ class Uncertainty:
         if _may_be_wrong(error + self._last_error):
             return "the pose is found again, but the one before it may be wrong"
         return ""
+
+
+class _Reckoning:
+    """Along a free direction the way is reckoned from a speed, whose error lasts."""
+
+    def __init__(self) -> None:
+        self._speed_variance = self._deviation = 0.0
+
+    def after(self, step: Step, free: np.ndarray) -> np.ndarray:
+        """What this step adds to the drift."""
+        prediction, share = step.outcome.prediction, float(free.trace())
+        if not share:
+            self._speed_variance = self._deviation = 0.0
+            return free
+        known = [self._speed_variance + share * _WANDER * prediction.elapsed]
+        if isinstance(prediction, Guided):
+            known.append(_INERTIAL_DOUBT * prediction.forecast.twist_covariance.trace())
+        if prediction.pace:
+            known.append(prediction.pace.variance / prediction.elapsed**2)
+        self._speed_variance, before = min(known), self._deviation
+        self._deviation += self._speed_variance**0.5 * prediction.elapsed
+        return (self._deviation**2 - before**2) * free / share
 
 
 class _Bias:

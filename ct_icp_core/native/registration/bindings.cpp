@@ -159,6 +159,7 @@ void BindIcp(py::module_& module) {
         .def_readonly("weight", &IcpResult::weight)
         .def_readonly("rms", &IcpResult::rms)
         .def_readonly("data_hessian", &IcpResult::data_hessian)
+        .def_readonly("data_gradient", &IcpResult::data_gradient)
         .def_readonly("prior_hessian", &IcpResult::prior_hessian)
         .def_readonly("matched_normals", &IcpResult::matched_normals)
         .def_readonly("inlier_normals", &IcpResult::inlier_normals);

@@ -97,12 +97,14 @@ IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints
         const NormalEquations prior = PriorEquations(expected, sweep);
         result.data_hessian = data.hessian;
         result.prior_hessian = prior.hessian;
+        result.data_gradient = data.gradient;
         result.weight = data.weight;
         result.rms = std::sqrt(data.cost / data.weight);
         Eigen::VectorXd step = Solve(data, prior);
         if (!std::isfinite(step.norm())) break;
         step *= Stride(step, std::exchange(last, step), data.hessian);
         sweep = sweep.Stepped(step);
+        result.data_gradient += data.hessian * step;
 
         double moved = 0, turned = 0;
         for (int i = 0; i < step.size(); i += 6) {

@@ -37,6 +37,7 @@ struct IcpResult {
     double noise = 0;   // the thickness of the map's clean surfaces
     double bend = 0;    // what one straight segment misses of the motion, RMS at the points
     Eigen::MatrixXd data_hessian, prior_hessian;
+    Eigen::VectorXd data_gradient;  // at `knots`: how the points pull against the prior
     // Weighted sums of normal * normal': how firmly these keypoints hold each direction.
     Matrix3d matched_normals = Matrix3d::Zero();
     Matrix3d inlier_normals = Matrix3d::Zero();

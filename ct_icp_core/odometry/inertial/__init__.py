@@ -1,0 +1,1 @@
+"""The optional IMU and wheels. Each must earn its trust against the LiDAR, and can lose it."""
