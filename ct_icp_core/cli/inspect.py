@@ -70,6 +70,7 @@ def _is_topic(source: str) -> bool:
 
 
 def _listen(topic: str, seconds: float, settings: "Config") -> "Report":
+    from ct_icp_core.inspection.aid_watch import AidWatch
     from ct_icp_core.inspection.live import inspect_live
     from ct_icp_ros.runtime.availability import require_ros
 
@@ -79,7 +80,8 @@ def _listen(topic: str, seconds: float, settings: "Config") -> "Report":
         raise InputError(f"{topic or 'INPUT'} is no file, and for a live topic {error}") from None
     from ct_icp_ros.odometry.listening import listen
 
-    return inspect_live(partial(listen, topic, seconds), settings)
+    aids = AidWatch(settings)
+    return inspect_live(partial(listen, topic, seconds, aids=aids), settings, aids)
 
 
 def _with_progress(clouds: Iterable[Any], total: int) -> Iterator[Any]:

@@ -22,7 +22,7 @@ def play(
     wait: Annotated[float, typer.Option(min=0, help="Seconds to wait for a subscriber.")] = 10.0,
     tf: Annotated[bool, typer.Option(help="Publish the recording's /tf.")] = True,
 ) -> None:
-    """Publish a recording's clouds, its transforms and /clock."""
+    """Publish a recording's clouds, IMU, wheels and transforms, and /clock."""
     from ct_icp_core.recordings import list_topics, replay_messages
     from ct_icp_ros.runtime.availability import require_ros
 
@@ -32,7 +32,7 @@ def play(
     from ct_icp_ros.launching import player
     from ct_icp_ros.runtime.stopping import StopRequest
 
-    messages = replay_messages(recording, topic)
+    messages = replay_messages(recording, topic, sensors=True)
     if not tf:
         messages = (message for message in messages if message.topic != "/tf")
     elif player.holds_our_transforms([found.name for found in list_topics(recording)]):

@@ -1,7 +1,7 @@
 """Inspecting a recording."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -9,13 +9,14 @@ from typing import Any
 
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
+from ct_icp_core.inspection.aid_watch import AidWatch
 from ct_icp_core.inspection.findings import Finding
 from ct_icp_core.inspection.report import Report, StreamReport, tree_facts
 from ct_icp_core.inspection.watch import StreamWatch
 from ct_icp_core.recordings import frame_parents, list_topics, open_recording
 from ct_icp_core.recordings.bags.recording import BagRecording
 from ct_icp_core.recordings.cloud_recording import CloudRecording
-from ct_icp_core.sensors.messages import Message
+from ct_icp_core.sensors.messages import CLOUD_TYPE, Message
 
 Progress = Callable[[Iterable[Any], int], Iterable[Any]]
 """Passes on a stream's clouds, given about how many there are. It may end the stream early."""
@@ -44,20 +45,30 @@ def inspect_recording(
         report.findings.append(Finding("topic", str(error), error=not recordings))
 
     for recording in recordings:
-        clouds = progress(islice(recording.stream(), most), min(most or 2**62, len(recording)))
-        stream = _inspect_stream(recording, clouds, parents)
+        aids = AidWatch(recording.config, recording.topic)
+        clouds = islice(_clouds(recording, aids), most)
+        count = min(most or 2**62, len(recording))
+        stream = _inspect_stream(recording, progress(clouds, count), aids, parents)
         if qos := next((t.qos for t in topics if t.name == recording.topic), ""):
             stream.facts["QoS"] = qos
         report.streams.append(stream)
     return report
 
 
+def _clouds(recording: CloudRecording, aids: AidWatch) -> Iterator[Message]:
+    for message in recording.stream(aids.wants):
+        if message.msgtype == CLOUD_TYPE:
+            yield message
+        else:
+            aids.take(message)
+
+
 def _inspect_stream(
-    recording: CloudRecording, clouds: Iterable[Message], parents: Mapping[str, str]
+    recording: CloudRecording, clouds: Iterable[Message], aids: AidWatch, parents: Mapping[str, str]
 ) -> StreamReport:
     watch = StreamWatch(recording.config)
     for cloud in clouds:
-        watch.read(cloud)
+        aids.follow(watch.read(cloud))
     watch.flush()
 
     count = watch.clouds
@@ -77,4 +88,5 @@ def _inspect_stream(
     if recording.truth is not None:
         facts["truth"] = f"{len(recording.truth):,} poses over {recording.truth.length:.1f} m"
     damage = [Finding("recording", text, error=not watch.clouds) for text in recording.warnings]
-    return StreamReport(recording.description, count, watch.scans, facts, watch.findings() + damage)
+    findings = watch.findings() + aids.findings() + damage
+    return StreamReport(recording.description, count, watch.scans, facts | aids.facts(), findings)

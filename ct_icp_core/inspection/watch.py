@@ -127,10 +127,11 @@ class StreamWatch:
         for note in remarks:
             if not note.warning:
                 self._point_times = note.text.removeprefix("point times: ")
-                self._note(note.text)
+                self.note(note.text)
         return scan, [Finding(note.kind, note.text) for note in remarks if note.warning]
 
-    def _note(self, text: str) -> None:
+    def note(self, text: str) -> None:
+        """Add to `notes`, once."""
         if text not in self.notes and len(self.notes) < _MAX_NOTES:
             self.notes.append(text)
 
@@ -139,7 +140,7 @@ class StreamWatch:
         for scan, clouds in sweeps:
             if clouds > 1:
                 self._slices = max(self._slices, clouds)
-                self._note(_SLICES)
+                self.note(_SLICES)
             # The stamps of slices serve as their points' times.
             timed = self._joiner.joining or clouds > 1
             known = [found for found in self._remarks if not (timed and found.kind == "no_times")]

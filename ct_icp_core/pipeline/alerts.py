@@ -39,5 +39,6 @@ class Alerts:
             *([_LOST] if result.lost else ()),
             *([_DEGENERATE] if result.degenerate else ()),
             *(Finding(f"{kind} stretch", text) for kind, text in ledger.stretches.ongoing()),
+            *ledger.aids.alerts,
             *(ledger.mounting.findings() if ledger.mounting.missing else ()),
         ]

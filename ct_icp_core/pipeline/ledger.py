@@ -11,6 +11,7 @@ from ct_icp_core.inspection.findings import Finding, Reading
 from ct_icp_core.inspection.symptoms import CLOCK_FINDINGS, limiting_setting
 from ct_icp_core.inspection.tally import Tally
 from ct_icp_core.odometry import OdometryResult, Status
+from ct_icp_core.pipeline.aid_ledger import AidLedger
 from ct_icp_core.pipeline.doubts import is_enclosed, is_unsure, weakest_way
 from ct_icp_core.pipeline.merging import MergeCheck
 from ct_icp_core.pipeline.mounting import Mounting
@@ -28,8 +29,10 @@ _MISNAMED = (
 
 
 class Ledger:
-    def __init__(self, config: Config, mounting: Mounting, notes: list[str]) -> None:
-        self.mounting = mounting
+    def __init__(
+        self, config: Config, mounting: Mounting, aids: AidLedger, notes: list[str]
+    ) -> None:
+        self.mounting, self.aids = mounting, aids
         self.statistics = RunStatistics()
         self.registered = 0
         self._config, self._notes = config, notes
@@ -61,6 +64,7 @@ class Ledger:
             return
         self.registered += 1
         self._follow(reading, result)
+        self.aids.record(result)
         if reading.scan:
             self.merging.add(reading.scan, result)
         if result.status is Status.TRACKING and not result.degenerate:
@@ -76,6 +80,7 @@ class Ledger:
     def findings(self) -> list[Finding]:
         """Those of `ct-icp inspect` for this run's clouds, and those about the mount."""
         findings = self.reworded(self._tally.findings()) + self.merging.findings()
+        findings += self.aids.findings()
         return findings + self.mounting.findings() + [CLOCK_FINDINGS["rewind"]] * self._rewound
 
     def reworded(self, findings: list[Finding]) -> list[Finding]:
@@ -103,6 +108,7 @@ class Ledger:
         return {
             **summary,
             **({"base_frame": self.mounting.base_frame} if self.mounting.base_frame else {}),
+            **self.aids.summary(),
             "scans_read": summary["scans_read"] + self._withheld + self._bad,
             "scans_skipped": summary["scans_skipped"] + self._withheld,
             "bad_clouds": self._bad,

@@ -1,15 +1,18 @@
 """Messages in, in time order; poses and warnings out."""
 
 import time
+from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
+from ct_icp_core.inspection.aid_inputs import AidInputs
 from ct_icp_core.inspection.findings import Finding, Reading
 from ct_icp_core.inspection.watch import StreamWatch
 from ct_icp_core.odometry import Odometry, OdometryResult
+from ct_icp_core.pipeline.aid_ledger import AidLedger
 from ct_icp_core.pipeline.alerts import REWIND, Alerts
 from ct_icp_core.pipeline.ledger import Ledger
 from ct_icp_core.pipeline.mounting import Mounting
@@ -20,6 +23,7 @@ from ct_icp_core.sensors.mounts import Mount
 
 UNNAMED_SENSOR = "lidar"
 _STATIC = "/tf_static"
+_IMU_PATIENCE = 300
 
 
 @dataclass(frozen=True)
@@ -57,28 +61,50 @@ class Pipeline:
         self.tree = tree or FrameTree()
         self.watch = StreamWatch(self.config, own_frames)
         self.odometry = Odometry(self.config)
+        self.aids = AidInputs(self.config, self.odometry, self.tree, self.watch.note)
         self.alerts = Alerts()
+        self._held: deque[tuple[Reading, float]] = deque()
+        self._cloud_topic, self._told_of_imu = "", False
         self._base_frame, self._own_frames = frame_name(base_frame), own_frames
         self.ledger = self._new_ledger()
         """Of the current run."""
 
     def wants(self, topic: str, msgtype: str) -> bool:
         """Whether to feed it this topic, beside the clouds. A busy /tf is costly to follow."""
-        return msgtype == TF_TYPE and (
-            topic == _STATIC or (topic == "/tf" and self.ledger.mounting.needs_tf)
-        )
+        if msgtype != TF_TYPE:
+            return self.aids.wants(topic, msgtype)
+        return topic == _STATIC or (topic == "/tf" and self.ledger.mounting.needs_tf)
+
+    @property
+    def holds_a_scan(self) -> bool:
+        """Whether a sweep waits for its last samples. The next sweep, or `release`, ends that."""
+        return bool(self._held)
 
     def feed(self, message: Message) -> Iterator[Step]:
         """Yields a step for each sweep that `message` completes. No message makes it raise."""
         if message.msgtype == CLOUD_TYPE:
-            yield from map(self._register, self.watch.read(message))
-        elif self.wants(message.topic, message.msgtype):
+            self._cloud_topic = message.topic
+            self._held.extend((r, self.aids.due_after(r.scan)) for r in self.watch.read(message))
+        elif not self.wants(message.topic, message.msgtype):
+            return
+        elif message.msgtype == TF_TYPE:
             with suppress(InputError):
                 self.tree.add(message.opened(), static=message.topic == _STATIC)
+        else:
+            self.aids.take(message)
+        while len(self._held) > 1 or (self._held and not self.aids.lacks(self._held[0][1])):
+            yield self._register(self._held.popleft()[0])
+
+    def release(self) -> Iterator[Step]:
+        """Registers a sweep that is held, with the samples that there are."""
+        while self._held:
+            yield self._register(self._held.popleft()[0])
 
     def flush(self) -> Iterator[Step]:
-        """Registers the slices that still wait for the rest of their turn."""
+        """Registers all that waits: for samples, or for the rest of its turn."""
+        yield from self.release()
         yield from map(self._register, self.watch.flush())
+        self._tell_of_imu(patience=1)
 
     def add_scan(self, scan: Scan) -> Step:
         """For a scan that was decoded elsewhere."""
@@ -87,7 +113,7 @@ class Pipeline:
     def recent_findings(self) -> list[Finding]:
         """What the latest clouds and TF show, beyond what the steps' alerts have said."""
         findings = self.watch.findings(recent=True) + self.ledger.mounting.findings()
-        findings += self.ledger.merging.findings()
+        findings += self.ledger.merging.findings() + self.ledger.aids.set_up_findings()
         return self.ledger.reworded([f for f in findings if f.kind not in ("unreadable", "mount")])
 
     def reset(self) -> None:
@@ -101,6 +127,7 @@ class Pipeline:
             self.ledger.refuse(reading)
             return Step(None, fault, alerts=self.alerts.skipped(fault))
         started = time.perf_counter()
+        self.aids.hand_over(scan, self._cloud_topic)
         try:
             result = self.odometry.register(scan.points, scan.times, scan.intensity)
         except InputError as error:
@@ -113,12 +140,22 @@ class Pipeline:
         if result.registered:
             mounting.follow(frame, result.end_time)
         self.ledger.record(reading, result, seconds)
+        self._tell_of_imu()
         alerts = [REWIND] if ended else []
         if not result.registered:
             alerts += self.alerts.skipped(result.reason)
             return Step(result, result.reason or "skipped", frame, None, ended, alerts)
         alerts += self.alerts.registered(result, self.ledger)
         return Step(result, "", frame, mounting.mount, ended, alerts)
+
+    def _tell_of_imu(self, patience: int = _IMU_PATIENCE) -> None:
+        """Once all is known, or the IMU has led `patience` scans."""
+        aids, found = self.ledger.aids, self.ledger.aids.calibration
+        if not found or self._told_of_imu:
+            return
+        if (found.rotation and found.lag is not None) or aids.used["imu"] >= patience:
+            self._told_of_imu = True
+            self.watch.note(f"IMU found: {found}")
 
     def _fatal_fault(self, reading: Reading) -> str:
         fatal = {"unreadable"}
@@ -135,4 +172,5 @@ class Pipeline:
         return ended
 
     def _new_ledger(self) -> Ledger:
-        return Ledger(self.config, Mounting(self.tree, self._base_frame), self.watch.notes)
+        mounting, aids = Mounting(self.tree, self._base_frame), AidLedger(self.aids, self.odometry)
+        return Ledger(self.config, mounting, aids, self.watch.notes)

@@ -1,14 +1,18 @@
 """Every format becomes PointCloud2, so that all share one decoder and can be published."""
 
+import heapq
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
+from itertools import chain, islice
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import Any
 
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
-from ct_icp_core.recordings.recording import CLOUD_TYPE, RawMessage, Recording
+from ct_icp_core.recordings.recording import CLOUD_TYPE, TF_TYPE, RawMessage, Recording
 from ct_icp_core.scan import Scan
+from ct_icp_core.sensors.aids import IMU_TYPE, may_be_wheels
 from ct_icp_core.sensors.cloud import CloudDecoder
 from ct_icp_core.sensors.messages import Message, serialize_cloud, stamp_ns
 
@@ -16,6 +20,8 @@ CloudReader = Callable[[], Any]
 """Reads one PointCloud2, or raises `InputError`."""
 Wanted = Callable[[str, str], bool]
 """From a topic's name and type, whether to read it."""
+_SWEEP_NS = 150_000_000
+"""A cloud comes this long after its stamp, so after the other sensors' samples of its sweep."""
 
 
 def choose_source(path: Path, names: Collection[str], wanted: str | None) -> str:
@@ -27,7 +33,26 @@ def choose_source(path: Path, names: Collection[str], wanted: str | None) -> str
     return name if name in names else next(iter(names))
 
 
+def is_transform(topic: str, msgtype: str) -> bool:
+    return msgtype == TF_TYPE and topic in ("/tf", "/tf_static")
+
+
+def is_replayed(topic: str, msgtype: str) -> bool:
+    """Whether the nodes may have a use for a topic that holds no scans."""
+    return is_transform(topic, msgtype) or msgtype == IMU_TYPE or may_be_wheels(topic, msgtype)
+
+
+def _cloud_or_error(read: CloudReader) -> Any:
+    try:
+        return read()
+    except InputError as error:
+        return error
+
+
 class CloudRecording(Recording):
+    _keeps_arrivals = False
+    """The recording says when each message came."""
+
     def __init__(self, description: str, config: Config, topic: str = "/points") -> None:
         super().__init__(description)
         self.topic = topic
@@ -38,6 +63,14 @@ class CloudRecording(Recording):
     @abstractmethod
     def _readers(self) -> Iterator[CloudReader]:
         """One per cloud, so that a bad cloud does not end the iteration."""
+
+    def _beside(self, wanted: Wanted) -> Iterator[RawMessage]:
+        """The `wanted` messages of the format's other sensors, in order of time."""
+        return iter(())
+
+    def _due(self, cloud: Any) -> int:
+        """When a cloud that has just been read comes, among the messages beside it."""
+        return 0 if isinstance(cloud, InputError) else stamp_ns(cloud) + _SWEEP_NS
 
     def clouds(self) -> Iterator[Any]:
         """Each cloud that can be read, as a PointCloud2 of `rosbags`."""
@@ -52,12 +85,12 @@ class CloudRecording(Recording):
 
     def stream(self, wanted: Wanted = lambda *_: False) -> Iterator[Message]:
         """For the pipeline: each cloud, readable or not, among the other `wanted` topics."""
-        for read in self._readers():
-            try:
-                content = read()
-            except InputError as error:
-                content = error
-            yield Message(self.topic, CLOUD_TYPE, content)
+        clouds = (
+            (self._due(cloud), Message(self.topic, CLOUD_TYPE, cloud))
+            for cloud in map(_cloud_or_error, self._readers())
+        )
+        others = ((m.time_ns, Message(m.topic, m.msgtype, m.cdr)) for m in self._beside(wanted))
+        return (message for _, message in heapq.merge(others, clouds, key=itemgetter(0)))
 
     def take_notes(self, notes: Iterable[str]) -> None:
         """Add what a decoder found out, but for point times that the format itself gives."""
@@ -81,12 +114,17 @@ class CloudRecording(Recording):
                     self.take_notes([note.text])
             yield scan
 
-    def messages(self, topic: str | None) -> Iterator[RawMessage]:
-        """The clouds, ready to be published on `topic` or else on their own."""
-        for cloud in self.clouds():
-            yield RawMessage(
-                topic or self.topic, CLOUD_TYPE, stamp_ns(cloud), serialize_cloud(cloud)
-            )
+    def messages(self, topic: str | None, wanted: Wanted = is_transform) -> Iterator[RawMessage]:
+        """The clouds, ready to be published on `topic` or else on their own, among the rest."""
+        others = (message for message in self._beside(wanted) if message.cdr)
+        first = list(islice(others, 1))
+        due = self._due if first or self._keeps_arrivals else stamp_ns
+        name = topic or self._cloud_topic()
+        clouds = (RawMessage(name, CLOUD_TYPE, due(c), serialize_cloud(c)) for c in self.clouds())
+        yield from heapq.merge(chain(first, others), clouds, key=attrgetter("time_ns"))
+
+    def _cloud_topic(self) -> str:
+        return self.topic
 
     def _fix_times(self, source: str | None) -> None:
         """The format says how times are kept: as seconds since the stamp in `time`, or not at all.

@@ -12,9 +12,9 @@ from ct_icp_core.errors import InputError
 from ct_icp_core.recordings.bags.bag import Bag, is_bag
 from ct_icp_core.recordings.bags.contents import bag_frames, bag_topics
 from ct_icp_core.recordings.bags.drivers import DRIVER_BAGS
-from ct_icp_core.recordings.bags.recording import BagRecording, replay_bag
+from ct_icp_core.recordings.bags.recording import BagRecording, replay_bag, replayed_in
 from ct_icp_core.recordings.bags.topics import cloud_topics, driver_of
-from ct_icp_core.recordings.cloud_recording import CloudRecording
+from ct_icp_core.recordings.cloud_recording import CloudRecording, is_replayed, is_transform
 from ct_icp_core.recordings.clouds.names import is_cloud_file
 from ct_icp_core.recordings.clouds.recording import holds_series, open_clouds
 from ct_icp_core.recordings.datasets.frames import FramesRecording, find_frames
@@ -46,20 +46,23 @@ def open_recording(path: Path | str, config: Config, topic: str | None = None) -
         return found.open(found.path, config, topic)
 
 
-def replay_messages(path: Path | str, topic: str | None = None) -> Iterator[RawMessage]:
+def replay_messages(
+    path: Path | str, topic: str | None = None, sensors: bool = False
+) -> Iterator[RawMessage]:
     """The clouds (all, or those of `topic`) and the transforms of a recording, in order.
 
     Scans from anything but a bag become clouds on `topic`, as do packets on the topic that their
-    driver would use. Bad input is refused at once, not on iteration.
+    driver would use. Bad input is refused at once, not on iteration. With `sensors`, the other
+    sensors that the nodes can use come too.
     """
     with _readable(path):
         found = _locate(path)
         if found.open is not _open_bag:
-            return _logging_warnings(found.open(found.path, Config(), topic), topic)
+            return _logging_warnings(found.open(found.path, Config(), topic), topic, sensors)
         bag = Bag(found.path)
         if not (driver := driver_of(cloud_topics(bag, topic)[0])):
-            return replay_bag(bag, topic)
-        return _logging_warnings(DRIVER_BAGS[driver](bag, Config(), topic), None)
+            return replay_bag(bag, topic, replayed_in(bag) if sensors else is_transform)
+        return _logging_warnings(DRIVER_BAGS[driver](bag, Config(), topic), None, sensors)
 
 
 def list_topics(path: Path | str) -> list[TopicInfo]:
@@ -83,8 +86,10 @@ def _open_bag(path: Path, config: Config, topic: str | None) -> CloudRecording:
     return DRIVER_BAGS.get(driver_of(cloud_topics(bag, topic)[0]), BagRecording)(bag, config, topic)
 
 
-def _logging_warnings(recording: CloudRecording, topic: str | None) -> Iterator[RawMessage]:
-    yield from recording.messages(topic)
+def _logging_warnings(
+    recording: CloudRecording, topic: str | None, sensors: bool
+) -> Iterator[RawMessage]:
+    yield from recording.messages(topic, is_replayed if sensors else is_transform)
     for warning in recording.warnings:
         logging.getLogger(__name__).warning("warning: %s", warning)
 

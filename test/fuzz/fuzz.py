@@ -13,7 +13,7 @@ from itertools import count, islice
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-TARGETS = ("decoder", "native", "odometry")
+TARGETS = ("decoder", "native", "odometry", "inertial")
 HANG_SECONDS = 120
 SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 CHECKS = "-O1 -g1 -UNDEBUG -D_GLIBCXX_ASSERTIONS -fno-wrapv -fno-omit-frame-pointer"

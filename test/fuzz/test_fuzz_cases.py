@@ -4,7 +4,7 @@ from importlib import import_module
 
 import pytest
 
-CASES = {"decoder": 200, "native": 100, "odometry": 40}
+CASES = {"decoder": 200, "native": 100, "odometry": 40, "inertial": 15}
 
 
 @pytest.mark.parametrize("target", CASES)

@@ -4,18 +4,20 @@ import heapq
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, partial
+from operator import attrgetter
 from typing import Any
 
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
 from ct_icp_core.recordings.bags.bag import Bag
 from ct_icp_core.recordings.bags.livox import livox_cloud
-from ct_icp_core.recordings.bags.recording import BagRecording, transform_topics
+from ct_icp_core.recordings.bags.recording import BagRecording
 from ct_icp_core.recordings.bags.storage import Record, Topic
 from ct_icp_core.recordings.cloud_recording import CloudReader, CloudRecording, Wanted
 from ct_icp_core.recordings.packets import ouster, velodyne
-from ct_icp_core.recordings.recording import CLOUD_TYPE, RawMessage
-from ct_icp_core.sensors.messages import Message, damaged, serialize_cloud
+from ct_icp_core.recordings.recording import RawMessage
+from ct_icp_core.sensors.aids import IMU_TYPE
+from ct_icp_core.sensors.messages import Message, damaged
 
 _STRING = "std_msgs/msg/String"
 _OUSTER_PACKET = "ouster_ros/msg/PacketMsg"
@@ -49,23 +51,16 @@ def _deserialize(record: Record, msgtype: str) -> Any:
 class DriverBag(BagRecording):
     _recorded_ns = 0
     """When the latest message that has been read was recorded."""
-
-    def messages(self, topic: str | None) -> Iterator[RawMessage]:
-        """Clouds in place of the driver's messages, among the bag's transforms."""
-        name = topic or self._cloud_topic()
-        clouds = (
-            RawMessage(name, CLOUD_TYPE, self._recorded_ns, serialize_cloud(cloud))
-            for cloud in self.clouds()
-        )
-        transforms = transform_topics(self._bag)
-        others = (m for m in self._bag.messages(transforms) if m.cdr) if transforms else ()
-        return iter(heapq.merge(others, clouds, key=lambda message: message.time_ns))
+    _keeps_arrivals = True
 
     def stream(self, wanted: Wanted = lambda *_: False) -> Iterator[Message]:
-        clouds = ((self._recorded_ns, cloud) for cloud in CloudRecording.stream(self))
-        raw = self._bag.messages(topics) if (topics := self._others(wanted)) else ()
-        others = ((m.time_ns, Message(m.topic, m.msgtype, m.cdr)) for m in raw)
-        return (message for _, message in heapq.merge(others, clouds, key=lambda pair: pair[0]))
+        return CloudRecording.stream(self, wanted)
+
+    def _beside(self, wanted: Wanted) -> Iterator[RawMessage]:
+        return self._bag.messages(topics) if (topics := self._others(wanted)) else iter(())
+
+    def _due(self, cloud: Any) -> int:
+        return self._recorded_ns
 
     def _cloud_topic(self) -> str:
         """The name under which the driver would publish clouds."""
@@ -126,6 +121,24 @@ class OusterBag(DriverBag):
 
     def _readers(self) -> Iterator[CloudReader]:
         return self._sensor.readers(self._buffers(), self._warn)
+
+    def _beside(self, wanted: Wanted) -> Iterator[RawMessage]:
+        """The IMU's packets are decoded unless the driver has done so."""
+        namespace, topics = self.topic.rpartition("/")[0], self._bag.topics
+        packets = self._topic._replace(name=f"{namespace}/imu_packets")
+        name, others = f"{namespace}/imu", super()._beside(wanted)
+        if topics[Topic(name, IMU_TYPE, packets.ros1)] or not topics[packets]:
+            return others
+        samples = self._imu_messages(packets, name) if wanted(name, IMU_TYPE) else ()
+        return iter(heapq.merge(others, samples, key=attrgetter("time_ns")))
+
+    def _imu_messages(self, packets: Topic, name: str) -> Iterator[RawMessage]:
+        for record in self._bag.records([packets]):
+            with suppress(InputError):
+                for message in self._sensor.imu_messages(
+                    _deserialize(record, _OUSTER_PACKET).buf, name
+                ):
+                    yield message._replace(time_ns=record.time_ns)
 
     def _buffers(self) -> Iterator[Any]:
         for record in self._records():

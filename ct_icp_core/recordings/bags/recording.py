@@ -8,9 +8,15 @@ from ct_icp_core.config import Config
 from ct_icp_core.recordings.bags.bag import Bag
 from ct_icp_core.recordings.bags.storage import Topic
 from ct_icp_core.recordings.bags.topics import cloud_topics, only_cloud_topic
-from ct_icp_core.recordings.cloud_recording import CloudReader, CloudRecording, Wanted
-from ct_icp_core.recordings.recording import TF_TYPE, RawMessage
-from ct_icp_core.sensors.messages import Message, deserialize_cloud
+from ct_icp_core.recordings.cloud_recording import (
+    CloudReader,
+    CloudRecording,
+    Wanted,
+    is_replayed,
+    is_transform,
+)
+from ct_icp_core.recordings.recording import RawMessage
+from ct_icp_core.sensors.messages import LINK_TOPIC, Message, deserialize_cloud
 
 
 class BagRecording(CloudRecording):
@@ -38,12 +44,19 @@ class BagRecording(CloudRecording):
 
 
 def transform_topics(bag: Bag) -> list[Topic]:
-    return [t for t in bag.topics if t.msgtype == TF_TYPE and t.name in ("/tf", "/tf_static")]
+    return [t for t in bag.topics if is_transform(t.name, t.msgtype)]
 
 
-def replay_bag(bag: Bag, topic: str | None) -> Iterator[RawMessage]:
+def replayed_in(bag: Bag) -> Wanted:
+    """Not the odometry that our own nodes published while it was recorded."""
+    names = (topic.name.rpartition("/") for topic in bag.topics)
+    ours = {f"{namespace}/odometry" for namespace, _, name in names if name == LINK_TOPIC}
+    return lambda topic, msgtype: is_replayed(topic, msgtype) and topic not in ours
+
+
+def replay_bag(bag: Bag, topic: str | None, wanted: Wanted = is_transform) -> Iterator[RawMessage]:
     """For a bag of PointCloud2, whose messages pass unchanged."""
-    topics = cloud_topics(bag, topic) + transform_topics(bag)
+    topics = cloud_topics(bag, topic) + [t for t in bag.topics if wanted(t.name, t.msgtype)]
     for warning in bag.warnings:
         logging.getLogger(__name__).warning("warning: %s", warning)
     return (message for message in bag.messages(topics) if message.cdr)

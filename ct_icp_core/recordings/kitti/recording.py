@@ -1,5 +1,6 @@
 """A KITTI sequence as a stream of scans."""
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -7,12 +8,15 @@ import numpy as np
 
 from ct_icp_core.config import Config
 from ct_icp_core.files.stamp_files import likely_unit, stamps_by_frame
+from ct_icp_core.recordings.cloud_recording import Wanted
 from ct_icp_core.recordings.clouds.files import read_columns
 from ct_icp_core.recordings.datasets.truth import Dataset, TimesAndPoses
 from ct_icp_core.recordings.file_series import FileSeries
+from ct_icp_core.recordings.kitti import oxts
 from ct_icp_core.recordings.kitti.beams import ELEVATION_CORRECTION, LOWEST_Z, NOTE, correct_beams
 from ct_icp_core.recordings.kitti.layouts import Layout, layout_of, scan_files
-from ct_icp_core.sensors.messages import Columns
+from ct_icp_core.sensors.aids import IMU_TYPE
+from ct_icp_core.sensors.messages import Columns, RawMessage
 from ct_icp_core.sensors.point_times import sweep_phase
 
 __all__ = ["ELEVATION_CORRECTION", "LOWEST_Z", "KittiRecording"]
@@ -33,6 +37,7 @@ class KittiRecording(FileSeries, Dataset):
         )
         self._fix_times("from azimuth" if self._skewed else None)
         self.notes.append(NOTE)
+        self._sequence = layout.sequence
         files = scan_files(scan_folder)
         self._files = list(files.values())
         stamps = self._read_stamps(layout.stamps_file, list(files))
@@ -40,6 +45,10 @@ class KittiRecording(FileSeries, Dataset):
         steps = np.diff(stamps)[np.diff(stamps) > 0]
         self._period = float(np.median(steps)) if len(steps) else _NOMINAL_PERIOD
         self._take_truth(partial(self._read_truth, layout, stamps))
+
+    def _beside(self, wanted: Wanted) -> Iterator[RawMessage]:
+        has_imu = (self._sequence / "oxts").is_dir() and wanted(oxts.IMU_TOPIC, IMU_TYPE)
+        return oxts.imu_messages(self._sequence, self._warn) if has_imu else iter(())
 
     def _columns(self, file: Path, stamp: float) -> Columns:
         columns = read_columns(file)

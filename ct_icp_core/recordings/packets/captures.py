@@ -9,11 +9,19 @@ from typing import Any
 
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
-from ct_icp_core.recordings.cloud_recording import CloudReader, CloudRecording, choose_source
+from ct_icp_core.recordings.cloud_recording import (
+    CloudReader,
+    CloudRecording,
+    Wanted,
+    choose_source,
+)
 from ct_icp_core.recordings.packets import ouster, velodyne
 from ct_icp_core.recordings.packets.extras import load_extra, one_line
 from ct_icp_core.recordings.packets.framing import MAGICS, ends_whole
+from ct_icp_core.sensors.aids import IMU_TYPE
+from ct_icp_core.sensors.messages import RawMessage
 
+_OUSTER_IMU = "/ouster/imu"
 _SAMPLE_BYTES = 2**23
 # The end of an IPv4 header and the UDP header of 1,206 bytes that begin with a block's flag: from
 # the sender's address on. Whatever link layer the capture has comes before it.
@@ -95,8 +103,12 @@ class OusterCapture(_Capture):
     def _readers(self) -> Iterator[CloudReader]:
         return self._sensor.readers(self._packets(), self._warn)
 
-    def _packets(self) -> Iterator[Any]:
-        lidar = load_extra("ouster.sdk.core", "ouster").LidarPacket
+    def _beside(self, wanted: Wanted) -> Iterator[RawMessage]:
+        for data in self._packets("ImuPacket") if wanted(_OUSTER_IMU, IMU_TYPE) else ():
+            yield from self._sensor.imu_messages(data, _OUSTER_IMU)
+
+    def _packets(self, name: str = "LidarPacket") -> Iterator[Any]:
+        kind = getattr(load_extra("ouster.sdk.core", "ouster"), name)
         open_source = load_extra("ouster.sdk.pcap", "ouster").PcapPacketSource
         try:
             # A sensor that is restarted changes its id, and nothing that matters here.
@@ -109,7 +121,7 @@ class OusterCapture(_Capture):
                 "check the file and its metadata"
             ) from None
         try:
-            yield from (packet.buf for _, packet in source if isinstance(packet, lidar))
+            yield from (packet.buf for _, packet in source if isinstance(packet, kind))
             if source.size_error_count:
                 self._warn(self._sensor.mismatch)
             if not ends_whole(self._path):

@@ -1,6 +1,7 @@
 """An Ouster's packets to clouds, through ouster-sdk."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,11 @@ from ct_icp_core.files.text_files import read_text
 from ct_icp_core.limits import MAX_SETTINGS_BYTES, check_cloud_size
 from ct_icp_core.recordings.cloud_recording import CloudReader
 from ct_icp_core.recordings.packets.extras import load_extra, one_line
-from ct_icp_core.sensors.messages import make_cloud, xyz_columns
+from ct_icp_core.sensors.aids import imu_message
+from ct_icp_core.sensors.messages import RawMessage, make_cloud, xyz_columns
 
 TIMES = "those of their columns, on the sensor's clock"
+_FRAME = "os_sensor"
 _STRAGGLERS = 8
 """More late packets in a row than this mean that the sensor has begun to count frames anew."""
 
@@ -97,6 +100,20 @@ class OusterSensor:
                 frame = self._sdk.LidarFrame(self.info)
         yield from self._reader(frame)
 
+    def imu_messages(self, data: Any, topic: str) -> Iterator[RawMessage]:
+        """Those of one IMU packet. The IMU's axes are those of the clouds."""
+        size = self._format.imu_packet_size
+        if not 0 <= len(data) - size <= 1:
+            return
+        packet = self._sdk.ImuPacket(self._format)
+        packet.buf[:] = data[:size]
+        readings = np.hstack([packet.gyro(), packet.accel()]).tolist()
+        for stamp, status, reading in zip(
+            packet.timestamp(), packet.status(), readings, strict=True
+        ):
+            with suppress(InputError):
+                yield from [imu_message(topic, _FRAME, int(stamp), reading)] * int(status & 1)
+
     def _reader(self, frame: Any) -> Iterator[CloudReader]:
         if (valid := (frame.status & 1).astype(bool)).any():
             yield partial(self._cloud, frame, valid)
@@ -114,4 +131,4 @@ class OusterSensor:
             columns["intensity"] = frame.field(name).ravel().astype(np.float32)
         offsets = np.where(valid, nanoseconds - start, 0) * 1e-9
         columns["time"] = np.tile(offsets.astype(np.float32), frame.h)
-        return make_cloud(columns, start / 1e9, "os_sensor")
+        return make_cloud(columns, start / 1e9, _FRAME)
