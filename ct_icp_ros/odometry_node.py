@@ -1,10 +1,13 @@
-"""Clouds in; odometry, odom -> base and registered scans out."""
+"""Clouds, IMU and wheels in; odometry, odom -> base and registered scans out."""
 
+from collections import deque
 from collections.abc import Iterable
 
 from ct_icp_core.pipeline import Message, Pipeline, Step
 from ct_icp_core.sensors.messages import CLOUD_TYPE
+from ct_icp_ros.odometry.aid_input import AidInput
 from ct_icp_ros.odometry.cloud_input import DEPTH, CloudInput
+from ct_icp_ros.odometry.fast_output import FastOutput
 from ct_icp_ros.odometry.output import OdometryOutput
 from ct_icp_ros.odometry.slam_link import SlamLink
 from ct_icp_ros.odometry.status import OdometryStatus
@@ -14,6 +17,9 @@ from ct_icp_ros.runtime.settings import OdometryNodeSettings
 
 PATIENCE_SECONDS = 0.5
 """For the second cloud, which shows whether a narrow first one was a slice of a turn."""
+SAMPLE_PATIENCE_SECONDS = 0.09
+"""For the samples of a sweep's last moments."""
+MOST_SAMPLES = 20_000
 
 
 class OdometryNode(WorkingNode):
@@ -25,6 +31,9 @@ class OdometryNode(WorkingNode):
         self._status = OdometryStatus(self, self._pipeline)
         self._link = SlamLink(self, lambda: self._input.topic)
         self._output = OdometryOutput(self, settings, self._pipeline.odometry.local_map)
+        self._fast = FastOutput(self, settings.odom_frame)
+        self._samples: deque[Message] = deque(maxlen=MOST_SAMPLES)
+        self._aids = AidInput(self, self._pipeline.wants, self._receive_sample)
         self.create_worker(settings.queue_size)
         depth = max(settings.queue_size, DEPTH)
         self._input: CloudInput = CloudInput(self, self.health, settings.topic, depth, self.enqueue)
@@ -33,9 +42,13 @@ class OdometryNode(WorkingNode):
         self.offer("reset", self._reset)
 
     def process(self, message: bytes) -> None:
+        self._feed_samples()
         self._pass_on(self._pipeline.feed(Message(self._input.topic, CLOUD_TYPE, message)))
 
     def upkeep(self) -> None:
+        self._feed_samples()
+        if self.idle_seconds > SAMPLE_PATIENCE_SECONDS:
+            self._pass_on(self._pipeline.release())
         if self._pipeline.watch.undecided and self.idle_seconds > PATIENCE_SECONDS:
             self._pass_on(self._pipeline.flush())
         self._status.review()
@@ -51,6 +64,18 @@ class OdometryNode(WorkingNode):
         self._pass_on(self._pipeline.flush())
         self._link.close()
 
+    def _receive_sample(self, message: Message) -> None:
+        """It wakes the worker only for a sweep that waits."""
+        self._samples.append(message)
+        if self._pipeline.holds_a_scan:
+            self.worker.request(self._feed_samples)
+        if message.topic == self._pipeline.aids.imu_topic:
+            self._fast.take(message)
+
+    def _feed_samples(self) -> None:
+        for _ in range(len(self._samples)):
+            self._pass_on(self._pipeline.feed(self._samples.popleft()))
+
     def _pass_on(self, steps: Iterable[Step]) -> None:
         for step in steps:
             if step.ended:
@@ -61,6 +86,8 @@ class OdometryNode(WorkingNode):
             if result and mount:
                 self._frames.claim(result, mount)
                 self._output.publish_pose(result, mount)
+                if self._fast.is_heard:
+                    self._fast.start_from(self._pipeline.odometry.lookahead(result), mount)
             self._link.take(step)
             if result and mount:
                 self._output.publish_clouds(result, mount, step.sensor_frame)
@@ -69,6 +96,8 @@ class OdometryNode(WorkingNode):
     def _poll(self) -> None:
         self._frames.poll(self._pipeline.ledger.mounting.needs_tf)
         self._input.poll()
+        self._aids.poll(starting=bool(self._input.publishers) and self._input.received < 5)
+        self._fast.poll()
 
     def _reset(self) -> str:
         self._pipeline.reset()
@@ -78,6 +107,7 @@ class OdometryNode(WorkingNode):
     def _begin_run(self) -> None:
         self._status.restart()
         self._output.restart()
+        self._fast.restart()
         self._link.begin_run(self._pipeline.ledger)
 
 

@@ -17,6 +17,7 @@ from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from ct_icp_core.recordings import RawMessage
+from ct_icp_ros.odometry import aid_input
 from ct_icp_ros.runtime import link
 from ct_icp_ros.runtime.messages import latched
 from ct_icp_ros.runtime.stopping import StopRequest
@@ -63,6 +64,8 @@ class Player:
     def publisher(self, message: RawMessage) -> Publisher:
         if message.topic not in self._publishers:
             kind, depth = (PointCloud2, DEPTH) if _is_cloud(message) else (TFMessage, tree.DEPTH)
+            if message.msgtype in aid_input.TYPES:
+                kind, depth = aid_input.TYPES[message.msgtype], aid_input.DEPTH
             qos = latched(depth) if message.topic == "/tf_static" else depth
             self._publishers[message.topic] = self._node.create_publisher(kind, message.topic, qos)
         return self._publishers[message.topic]

@@ -97,7 +97,7 @@ def foreign_publishers(node: Node, topic: str) -> list[TopicEndpointInfo]:
     return [end for end in publishers if (end.node_namespace, end.node_name) not in ours]
 
 
-def _reliability_for(publishers: Sequence[TopicEndpointInfo]) -> ReliabilityPolicy:
+def reliability_for(publishers: Sequence[TopicEndpointInfo]) -> ReliabilityPolicy:
     """A reliable subscription hears no best-effort publisher; the reverse loses large clouds."""
     reliable = all(end.qos_profile.reliability == ReliabilityPolicy.RELIABLE for end in publishers)
     return ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
@@ -171,7 +171,7 @@ class CloudInput:
                 continue
             if ends := [e for e in foreign_publishers(self._node, topic) if e.topic_type == CLOUD]:
                 self._candidates.append(topic)
-                self._tap(topic, _reliability_for(ends))
+                self._tap(topic, reliability_for(ends))
                 self._settled_at = max(self._settled_at, time.monotonic() + BURST_SECONDS)
 
     def _discover(self) -> None:
@@ -217,7 +217,7 @@ class CloudInput:
         self._watch.cancel()
         if named := [end for end in publishers if end.node_name != UNNAMED]:
             self._replayed = all(map(is_player, named))
-        if (reliability := _reliability_for(publishers)) != self._reliability:
+        if (reliability := reliability_for(publishers)) != self._reliability:
             self._subscribe(reliability)
         if time.monotonic() > self._last_heard + PATIENCE_SECONDS:
             self._explain_silence()

@@ -10,7 +10,10 @@ from rclpy.logging import LoggingSeverity
 from rclpy.node import Node
 from rclpy.topic_endpoint_info import TopicEndpointInfo
 
+from ct_icp_core import Config
 from ct_icp_core.inspection import Finding, Heard
+from ct_icp_core.inspection.aid_watch import AidWatch
+from ct_icp_ros.odometry.aid_input import AidInput
 from ct_icp_ros.odometry.cloud_input import DEPTH, PATIENCE_SECONDS, CloudInput, foreign_publishers
 from ct_icp_ros.runtime.health import Health
 from ct_icp_ros.runtime.node import init_ros
@@ -32,7 +35,9 @@ class _Findings(Health):
         self.by_kind[kind] = Finding(kind, text, error or kind == "input")
 
 
-def listen(topic: str, seconds: float, deliver: Callable[[bytes], None]) -> Heard:
+def listen(
+    topic: str, seconds: float, deliver: Callable[[bytes], None], aids: AidWatch | None = None
+) -> Heard:
     """Hand on the clouds of `topic`, or of the only cloud topic, for `seconds` after the first.
 
     A topic that is missing or silent is a finding. Ctrl-C ends the listening early.
@@ -42,19 +47,28 @@ def listen(topic: str, seconds: float, deliver: Callable[[bytes], None]) -> Hear
         init_ros([])
         node = Node(f"ct_icp_inspect_{os.getpid()}", start_parameter_services=False)
     try:
-        return _listen(node, topic, seconds, deliver)
+        return _listen(node, topic, seconds, deliver, aids or AidWatch(Config()))
     finally:
         node.destroy_node()
         rclpy.try_shutdown()
 
 
-def _listen(node: Node, topic: str, seconds: float, deliver: Callable[[bytes], None]) -> Heard:
+def _listen(
+    node: Node, topic: str, seconds: float, deliver: Callable[[bytes], None], aids: AidWatch
+) -> Heard:
     node.get_logger().set_level(LoggingSeverity.ERROR)
     findings, tree = _Findings(node), TransformTree()
     for static in (True, False):
         tree.listen(node, static=static)
-    clouds = CloudInput(node, findings, topic, DEPTH, deliver)
+    samples = AidInput(node, aids.wants, aids.take)
+
+    def receive(cloud: bytes) -> None:
+        aids.cloud_topic = clouds.topic
+        deliver(cloud)
+
+    clouds: CloudInput = CloudInput(node, findings, topic, DEPTH, receive)
     node.create_timer(POLL_SECONDS, clouds.poll)
+    node.create_timer(POLL_SECONDS, lambda: samples.poll(starting=True))
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:

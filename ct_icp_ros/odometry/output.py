@@ -11,6 +11,7 @@ from tf2_msgs.msg import TFMessage
 
 from ct_icp_core import OdometryResult
 from ct_icp_core.geometry import inverse, transform_points
+from ct_icp_core.odometry.inertial.lookahead import FastPose
 from ct_icp_ros.runtime.frames import Mount
 from ct_icp_ros.runtime.health import Interval
 from ct_icp_ros.runtime.messages import (
@@ -26,7 +27,7 @@ from ct_icp_ros.runtime.settings import OdometryNodeSettings, view_frame
 from ct_icp_ros.tf.tree import Broadcaster
 
 
-def odometry_message(result: OdometryResult, mount: Mount, odom_frame: str) -> Odometry:
+def odometry_message(result: OdometryResult | FastPose, mount: Mount, odom_frame: str) -> Odometry:
     twist, twist_covariance = mount.twist(result.twist, result.twist_covariance)
     return Odometry(
         header=make_header(result.end_time, odom_frame),

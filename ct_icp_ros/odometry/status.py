@@ -2,6 +2,7 @@
 
 import json
 
+from ct_icp_core import OdometryResult
 from ct_icp_core.pipeline import Pipeline, Step
 from ct_icp_ros.odometry.cloud_input import CloudInput
 from ct_icp_ros.odometry.cloud_reading import CloudReader
@@ -49,5 +50,17 @@ class OdometryStatus:
             "degenerate": bool(result and result.degenerate),
             "weak_directions": json.dumps(weak),
             "inlier_ratio": float(result.inlier_ratio) if result else 0.0,
+            **self._aids(result),
             **self._reader.facts,
         }
+
+    def _aids(self, result: OdometryResult | None) -> dict[str, object]:
+        values: dict[str, object] = {}
+        for name, found in self._pipeline.ledger.aids.summary().items():
+            aid = getattr(result, name, None)
+            state = {"used": bool(aid and aid.used), "faults": ", ".join(aid.faults if aid else ())}
+            for key, value in (found | state).items():
+                values[f"{name}_{key}"] = (
+                    value if isinstance(value, str | bool) else json.dumps(value)
+                )
+        return values

@@ -1,4 +1,4 @@
-"""Subscriptions made before the cloud topic is settled, so that its first clouds are kept."""
+"""Subscriptions that may be made before a topic is settled, so that its first messages are kept."""
 
 from collections import deque
 from collections.abc import Callable
@@ -14,16 +14,23 @@ except ImportError:  # Humble.
 
 
 class Tap:
-    """Holds serialised clouds back until it is opened."""
+    """Holds serialised messages back until it is opened."""
 
-    def __init__(self, node: Node, topic: str, reliability: ReliabilityPolicy, depth: int) -> None:
+    def __init__(
+        self,
+        node: Node,
+        topic: str,
+        reliability: ReliabilityPolicy,
+        depth: int,
+        kind: type = PointCloud2,
+    ) -> None:
         self._node = node
         self._held: deque[bytes] = deque(maxlen=depth)
         self._deliver: Callable[[bytes], None] = self._held.append
         self._subscription = node.create_subscription(
-            PointCloud2,
+            kind,
             topic,
-            lambda cloud: self._deliver(cloud),
+            self._receive,
             QoSProfile(depth=depth, reliability=reliability),
             raw=True,
             # ROS would warn of a reliability that does not match, which we are about to mend.
@@ -34,6 +41,15 @@ class Tap:
         self._deliver = deliver
         while self._held:
             deliver(self._held.popleft())
+
+    def _receive(self, message: bytes) -> None:
+        """The executor takes one message of each topic in turn. On a busy machine a fast topic
+        would fall behind a slow one, so all that wait are taken."""
+        self._deliver(message)
+        subscription = self._subscription
+        with subscription.handle:
+            while taken := subscription.handle.take_message(subscription.msg_type, True):
+                self._deliver(taken[0])
 
     def close(self) -> None:
         self._node.destroy_subscription(self._subscription)

@@ -16,9 +16,10 @@ from rclpy.node import Node
 from std_msgs.msg import Empty, Float32MultiArray, MultiArrayDimension, MultiArrayLayout
 
 from ct_icp_core import InputError, RegisteredScan, Status
+from ct_icp_core.sensors.messages import LINK_TOPIC
 from ct_icp_ros.runtime.frames import Mount
 
-TOPIC = "registered_scans"
+TOPIC = LINK_TOPIC
 HISTORY = 200
 """Scans kept for a SLAM node that starts late or stalls."""
 

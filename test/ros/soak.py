@@ -10,9 +10,11 @@ from collections import defaultdict, deque
 from pathlib import Path
 
 import numpy as np
+from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from ros_drive import pose_of
-from ros_rig import PATIENCE, open_rig
+from ros_rig import PATIENCE, open_rig, wait_for
+from sensor_msgs.msg import Imu
 from soak_route import PHASES, Route
 from soak_verdict import Outcome, Sample, judge
 
@@ -41,11 +43,16 @@ class Feeder:
         self._answered = threading.Condition()
         self._in_run = defaultdict(int)
         rig.node.create_subscription(Odometry, "/ct_icp/odometry", self._receive, 100)
+        kinds = {"/imu": Imu, "/wheels": TwistStamped}
+        self._aids = {name: rig.node.create_publisher(kinds[name], name, 200) for name in kinds}
         self._driver = rig.driver("/points")
+        wait_for(lambda: all(aid.get_subscription_count() for aid in self._aids.values()))
         rig.status("slam_node", run=1)
 
     def send(self, cloud):
         self._await_answers(AHEAD - 1)
+        for topic, message in cloud.samples:
+            self._aids[topic].publish(message)
         if cloud.stamp is None:
             self.outcome.bad += 1
         else:
@@ -98,7 +105,8 @@ class Feeder:
 
 
 def soak(rig, scans):
-    nodes = [rig.start(name, topic="/points") for name in ("odometry_node", "slam_node")]
+    topics = {"topic": "/points", "wheel_topic": "/wheels"}
+    nodes = [rig.start(name, **topics) for name in ("odometry_node", "slam_node")]
     route, feeder, phase = Route(scans), Feeder(rig, nodes), None
     started = time.monotonic()
     for number, cloud in enumerate(route):

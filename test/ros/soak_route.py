@@ -5,13 +5,19 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from geometry_msgs.msg import TwistStamped
 from ros_drive import stamped
 
+from ct_icp_core.sensors.aids import imu_message
 from ct_icp_core.sensors.messages import make_cloud, serialize_cloud, xyz_columns
 from ct_icp_core.simulation import Simulation, make_simulation
+from ct_icp_core.simulation.inertial import Imu
 from ct_icp_core.simulation.lidar import PERIOD
 from ct_icp_core.simulation.motion import RATE
+from ct_icp_core.simulation.riders import Riders
+from ct_icp_core.simulation.sample_faults import spoiled
 from ct_icp_core.simulation.simulation import EPOCH
+from ct_icp_ros.runtime.messages import make_header
 
 LEGS = 60
 """Each runs from one standstill to the next, forwards or in reverse."""
@@ -33,6 +39,8 @@ class Cloud:
     position: np.ndarray | None = None
     """The sensor's true one."""
     run: int = 1
+    samples: tuple = ()
+    """The IMU's messages and the wheels' speeds since the cloud before."""
 
 
 class Route:
@@ -49,6 +57,8 @@ class Route:
         poses = city.truth.at(EPOCH + 5.0 + eased * seconds / self.stretches)
         self._simulation = Simulation(city.stage, poses, seed=0)
         self._scan = cache(self._simulate)
+        riders = Riders(imu=Imu(rate=100.0, bias=(0.0, 0.1)), wheel_scale=1.03)
+        self._imu, self._speeds = (each.rows for each in riders.record(self._simulation.truth))
 
     @property
     def new_metres(self):
@@ -67,7 +77,7 @@ class Route:
 
     def __iter__(self):
         rng = np.random.default_rng(0)
-        clock, run, gap = UPTIME, 1, 0
+        clock, run, gap, samples = UPTIME, 1, 0, []
         for number, (phase, stretch, reverse) in enumerate(self.legs()):
             rewound = number in (3, 6)  # Only in the warm-up: a new run would hide a leak.
             if rewound:
@@ -82,6 +92,7 @@ class Route:
                 yield Cloud(stamped(self._scan(first, reverse)[0], clock), phase, run=run)
             for step, index in enumerate(indices[::-1] if reverse else indices):
                 clock += PERIOD
+                samples += self._samples(index, reverse, clock, rng)
                 if gap:
                     gap -= 1
                     continue
@@ -89,9 +100,30 @@ class Route:
                     gap = rng.integers(1, 4)
                 cdr, position = self._scan(index, reverse)
                 cloud = Cloud(stamped(cdr, clock), phase, clock, position, run)
-                yield cloud
+                yield replace(cloud, samples=tuple(samples))
+                samples = []
                 if step > 2 and rng.random() < FAULT_SHARE:
                     yield replace(cloud, cdr=_spoil(cloud, rng), stamp=None)
+
+    def _samples(self, index, reverse, clock, rng):
+        """Topics and messages, which reach a little past the scan's end. Now and then they fail."""
+        sign, end = (-1, EPOCH + index * PERIOD) if reverse else (1, EPOCH + (index + 1) * PERIOD)
+
+        def near(rows):
+            first, last = rows[:, 0].searchsorted(np.sort(end + sign * np.array([-0.07, 0.03])))
+            rows = rows[first:last][::sign]
+            return np.column_stack([clock + sign * (rows[:, 0] - end), rows[:, 1:]])
+
+        imu = near(self._imu) * [1, sign, sign, sign, 1, 1, 1] + [0, 0.01, -0.01, 0.005, 0, 0, 0]
+        if len(imu) > 1 and rng.random() < FAULT_SHARE:
+            imu = spoiled(imu, rng.choice(["frozen", "stopped", "repeated", "nan", "shaken"]))[0]
+        for stamp, *readings in imu.tolist():
+            cdr = imu_message("/imu", "imu", int(1e9 * stamp), readings).cdr
+            yield "/imu", cdr[:60] if rng.random() < FAULT_SHARE / 10 else cdr
+        for stamp, speed in near(self._speeds).tolist():
+            twist = TwistStamped(header=make_header(stamp, "base_link"))
+            twist.twist.linear.x = sign * speed * (1.5 if rng.random() < FAULT_SHARE / 5 else 1.0)
+            yield "/wheels", twist
 
     def _simulate(self, index, reverse):
         """With its times mirrored, a scan is exactly that of the same motion in reverse."""

@@ -1,0 +1,56 @@
+"""Finding the topics of the IMU and the wheels, and subscribing to those that are wanted."""
+
+from collections.abc import Callable
+
+from geometry_msgs.msg import TwistStamped, TwistWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.qos import ReliabilityPolicy
+from sensor_msgs.msg import Imu
+
+from ct_icp_core.pipeline import Message
+from ct_icp_core.sensors.aids import IMU_TYPE, WHEEL_TYPES
+from ct_icp_ros.odometry.cloud_input import foreign_publishers, reliability_for
+from ct_icp_ros.odometry.taps import Tap
+from ct_icp_ros.runtime.health import Interval
+
+TYPES = {
+    IMU_TYPE: Imu,
+    **dict(zip(WHEEL_TYPES, (Odometry, TwistStamped, TwistWithCovarianceStamped), strict=True)),
+}
+DEPTH = 1000
+
+
+class AidInput:
+    """Hands on serialised messages. Call `poll` often."""
+
+    def __init__(
+        self, node: Node, wants: Callable[[str, str], bool], deliver: Callable[[Message], None]
+    ) -> None:
+        self._node, self._wants, self._deliver = node, wants, deliver
+        self._taps: dict[tuple[str, str, ReliabilityPolicy], Tap] = {}
+        self._interval = Interval(1.0)
+
+    def poll(self, starting: bool) -> None:
+        """It looks once a second, or at each call while a driver or a replay is `starting`."""
+        if not (self._interval.due() or starting):
+            return
+        wanted = {
+            (topic, msgtype, reliability_for(ends))
+            for topic, types in self._node.get_topic_names_and_types()
+            for msgtype in TYPES.keys() & types
+            if (ends := foreign_publishers(self._node, topic))
+            and all(end.topic_type == msgtype for end in ends)
+            and self._wants(topic, msgtype)
+        }
+        replaced = {topic for topic, *_ in wanted}
+        for key in self._taps.keys() - wanted:
+            if key[0] in replaced or not self._wants(*key[:2]):
+                self._taps.pop(key).close()
+        for key in wanted - self._taps.keys():
+            self._subscribe(*key)
+
+    def _subscribe(self, topic: str, msgtype: str, reliability: ReliabilityPolicy) -> None:
+        tap = Tap(self._node, topic, reliability, DEPTH, TYPES[msgtype])
+        tap.open(lambda content: self._deliver(Message(topic, msgtype, content)))
+        self._taps[topic, msgtype, reliability] = tap
