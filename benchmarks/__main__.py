@@ -25,7 +25,7 @@ _ROOT = Path(__file__).resolve().parents[1]
 _DATA = _ROOT.parent / "shared" / "data"
 _KITTI_DRIVE = "2011_09_26/2011_09_26_drive_0013_sync"
 _BAG_HELP = "That recording's bag, with a truth.tum beside it."
-_PEER_MODULES = ("kiss_icp", "genz_icp", "kiss_slam")
+_PEER_MODULES = ("kiss_icp", "genz_icp", "kiss_slam", "rko_lio")
 
 TABLES = {
     **odometry.TABLES,

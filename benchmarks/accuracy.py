@@ -36,6 +36,13 @@ class Entry:
             return {"RTE (%)": self.run.stopped, "ATE (m)": so_far}
         return {"RTE (%)": self.score.rte, "ATE (m)": self.score.ate}
 
+    def errors(self) -> str:
+        """The RTE, if the path is long enough, and the ATE."""
+        if not self.score:
+            return ""
+        rte = "" if self.score.rte is None else f"{cell(self.score.rte)}% / "
+        return f"{rte}{cell(self.score.ate)} m"
+
     def costs(self) -> Row:
         run = self.run
         return {"Mean (ms)": run.mean_ms, "p99 (ms)": run.p99_ms, "Peak (MB)": run.peak_megabytes}

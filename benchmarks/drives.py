@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from ct_icp_core import Config, InputError, Scan, Trajectory
 from ct_icp_core.files.trajectory_files import read_trajectory
 from ct_icp_core.geometry import yaw_pose
 from ct_icp_core.recordings import open_recording
+from ct_icp_core.sensors.aids import IMU_TYPE, imu_sample
 from ct_icp_core.simulation import RECORDED_SCENES, Simulation, faults, make_simulation
 from ct_icp_core.simulation.recorded import motion_file
+from ct_icp_core.simulation.riders import Riders, Samples
 
 WITH_TRUTH_FILE = ("kitti_imu", "nclt", "balm")
 """Bags whose reference is the truth.tum beside them."""
@@ -25,6 +27,7 @@ REAL = ("kit", "kitti", *WITH_TRUTH_FILE)
 DENSE = ("kitti", "kit", "town")
 """The drives with 64 beams. Speed is measured on these."""
 SCANS_PER_SECOND = 10
+SomeDrive = TypeVar("SomeDrive", bound="Drive")
 
 
 class _Plan(NamedTuple):
@@ -96,7 +99,7 @@ class Drive:
     def title(self) -> str:
         return f"{self.name}, {self.fault}" if self.fault else self.name
 
-    def first(self, seconds: float | None) -> "Drive":
+    def first(self: SomeDrive, seconds: float | None) -> SomeDrive:
         return replace(self, duration=seconds) if seconds and seconds < self.seconds else self
 
     def open(self) -> tuple[Iterable[Scan], Trajectory | None]:
@@ -123,7 +126,16 @@ class Drive:
             mount = yaw_pose(0.0, np.array([-behind, 0.0, 0.0]))
             rear = simulation.another_sensor(mount, delay)
             return faults.merged((scans, np.eye(4)), (rear, mount)), simulation.truth
+        if self.fault and self.fault.kind == "in_corners":
+            seconds, corners = self.fault.arguments
+            for start in _corners(simulation.truth, seconds, int(corners)):
+                scans = faults.blinded(scans, start, seconds)
+            return scans, simulation.truth
         return self._spoiled(scans), simulation.truth
+
+    def samples(self, truth: Trajectory | None) -> tuple[Samples, ...]:
+        """The IMU's and the wheels', if the drive has any."""
+        return ()
 
     def _spoiled(self, scans: Iterable[Scan]) -> Iterable[Scan]:
         return self.fault.apply(scans) if self.fault else scans
@@ -138,6 +150,30 @@ class Drive:
                 draft.write_bytes(pickle.dumps(replace(simulation.sweep(index), intensity=None)))
                 draft.replace(file)
             yield pickle.loads(file.read_bytes()).scan()
+
+
+@dataclass(frozen=True)
+class AidedDrive(Drive):
+    riders: Riders | None = None
+    """A real recording has its own IMU."""
+
+    def samples(self, truth: Trajectory | None) -> tuple[Samples, ...]:
+        if self.name in REAL and self.source:
+            stream = open_recording(self.source, Config()).stream(lambda _, kind: kind == IMU_TYPE)
+            rows = [imu_sample(message)[1] for message in stream if message.msgtype == IMU_TYPE]
+            return Samples(np.reshape(rows, (-1, 7))), Samples(np.empty((0, 2)))
+        return self.riders.record(truth, self.seed) if self.riders and truth else ()
+
+
+def _corners(truth: Trajectory, seconds: float, count: int) -> Iterator[float]:
+    """The starts of the stretches in which the heading changes most."""
+    ticks = int(truth.times.searchsorted(truth.times[0] + seconds))
+    headings = np.unwrap(np.arctan2(truth.poses[:, 1, 0], truth.poses[:, 0, 0]))
+    turns = abs(headings[ticks:] - headings[:-ticks])
+    for _ in range(count):
+        start = int(turns.argmax())
+        turns[max(start - 2 * ticks, 0) : start + 2 * ticks] = 0.0
+        yield float(truth.times[start] - truth.times[0])
 
 
 def truth_file(bag: Path) -> Path:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from benchmarks.inertial_peers import GenzLio, RkoLio
 from benchmarks.processes import peak_megabytes
 from benchmarks.systems import GenzIcp, KissIcp, KissSlam, OurOdometry, OurSlam, System
 from ct_icp_core import Scan
@@ -22,6 +23,7 @@ PEERS: dict[str, Callable[..., System]] = {
     "genz-icp": GenzIcp,
     "kiss-slam": KissSlam,
 }
+INERTIAL_PEERS: dict[str, Callable[..., System]] = {"genz-lio": GenzLio, "rko-lio": RkoLio}
 _RESERVE_SCANS = 30
 
 
@@ -33,9 +35,13 @@ class Entrant:
     """A peer's seconds of processor time per scan."""
     settings: tuple[tuple[str, Any], ...] = ()
 
+    @property
+    def is_peer(self) -> bool:
+        return self.system in PEERS | INERTIAL_PEERS
+
     def make(self) -> System:
-        if self.system in PEERS:
-            peer = PEERS[self.system](
+        if self.is_peer:
+            peer = (PEERS | INERTIAL_PEERS)[self.system](
                 _RESERVE_SCANS * self.limit, self.threads, **dict(self.settings)
             )
             peer.allowance = self.limit
@@ -86,8 +92,10 @@ def start(entrant: Entrant) -> None:
     _system = entrant.make()
 
 
-def add(points: np.ndarray, times: np.ndarray | float) -> bool:
+def add(points: np.ndarray, times: np.ndarray | float, *samples: np.ndarray) -> bool:
     """Whether the system may go on."""
+    if samples:
+        _system.add_samples(*samples)
     _system.add(Scan(points, times, float(np.min(times))))
     _megabytes.append(peak_megabytes())
     return not _system.timed_out

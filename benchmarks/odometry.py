@@ -6,6 +6,7 @@ from functools import partial
 from benchmarks.ablation import Ablation
 from benchmarks.accuracy import Kit, Scenes
 from benchmarks.covariance import Covariance
+from benchmarks.inertial import Inertial
 from benchmarks.real import Real
 from benchmarks.speed import Points, Speed, breakdown
 from benchmarks.steadiness import Memory, Repeatability
@@ -23,11 +24,13 @@ TABLES: dict[str, Callable[[Options], Table]] = {
     "kit": Kit.table,
     "real": Real.table,
     "strain": Strain.table,
+    "inertial": Inertial.table,
     "covariance": Covariance.table,
     "memory": Memory.table,
     "repeatability": Repeatability.table,
     "ablation": ablation,
     "targets": partial(
-        verdict_table, (Speed, Scenes, Kit, Real, Strain, Covariance, Memory, Points, Repeatability)
+        verdict_table,
+        (Speed, Scenes, Kit, Real, Strain, Inertial, Covariance, Memory, Points, Repeatability),
     ),
 }

@@ -8,9 +8,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from benchmarks import entrant
 from benchmarks.drives import DENSE, NAMES, REAL, SCANS_PER_SECOND, Drive
-from benchmarks.entrant import OUR_SLAM, OURS, PEERS, Entrant, Pass
+from benchmarks.entrant import OUR_SLAM, OURS, Entrant, Pass
 from benchmarks.processes import fresh_process
 from benchmarks.table import Job, Options
 from ct_icp_core import Scan, Trajectory
@@ -21,6 +23,8 @@ _START_COST, _SCAN_COST = 1.0, 0.008
 _OUR_COSTS = {OURS: 0.01, OUR_SLAM: 0.018}
 # kiss-slam's odometry is kiss-icp, so it can do better only where a path comes back.
 _REVISITING = ("hills",)
+# The pipeline holds a scan for its samples until the next one comes.
+_WAIT = 1 / SCANS_PER_SECOND
 
 
 @dataclass(frozen=True)
@@ -47,10 +51,10 @@ class _Lane:
         self.running = True
         process.submit(entrant.start, who).result()
 
-    def add(self, scan: Scan) -> None:
+    def add(self, scan: Scan, samples: list[np.ndarray]) -> None:
         if self.running:
             self._scans += 1
-            self.running = bool(self._call(entrant.add, scan.points, scan.times))
+            self.running = bool(self._call(entrant.add, scan.points, scan.times, *samples))
 
     def finish(self) -> Pass:
         return self._crash or self._call(entrant.finish) or self._crash or Pass()
@@ -84,7 +88,7 @@ class Race(Job):
 
     @property
     def has_peer(self) -> bool:
-        return any(one.system in PEERS for one in self.entrants)
+        return any(one.is_peer for one in self.entrants)
 
     @property
     def optional(self) -> bool:
@@ -101,7 +105,7 @@ class Race(Job):
     def cost(self) -> float:
         drive = self.drive
         each = _SCAN_COST + sum(
-            drive.peer_cost / one.threads if one.system in PEERS else _OUR_COSTS[one.system]
+            drive.peer_cost / one.threads if one.is_peer else _OUR_COSTS[one.system]
             for one in self.entrants
         )
         each *= drive.fault.share if drive.fault else 1.0
@@ -109,14 +113,15 @@ class Race(Job):
 
     def __call__(self) -> Outcome:
         scans, truth = self.drive.open()
-        sizes, fingerprint = [], 0
+        sizes, fingerprint, aids = [], 0, self.drive.samples(truth)
         with ExitStack() as processes:
             lanes = [_Lane(processes.enter_context(fresh_process()), one) for one in self.entrants]
             for scan in scans:
                 fingerprint = fingerprint or zlib.crc32(scan.points.tobytes())
                 sizes.append(len(scan.points))
+                samples = [aid.take(np.max(scan.times) + _WAIT) for aid in aids]
                 for lane in lanes:
-                    lane.add(scan)
+                    lane.add(scan, samples)
                 if not any(lane.running for lane in lanes):
                     break
             passes = [lane.finish() for lane in lanes]

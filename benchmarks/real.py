@@ -49,10 +49,7 @@ class _Case:
         return end_error(one.run) if self.drive.name == "kit" else one.error()
 
     def shown(self, one: Entry) -> str:
-        if one.run.stopped or not one.score:
-            return one.run.stopped or f"{cell(self.error(one))} m"
-        rte = "" if one.score.rte is None else f"{cell(one.score.rte)}% / "
-        return f"{rte}{cell(one.score.ate)} m"
+        return one.run.stopped or one.errors() or f"{cell(self.error(one))} m"
 
     def behind(self) -> float | None:
         ours, theirs = self.error(self.ours), self.error(self.peer)

@@ -9,6 +9,8 @@ from ct_icp_core.simulation import faults
 _LABELS = {
     "thinned": "one scan in {}",
     "with_gaps": "the last {} of every {} scans lost",
+    "dropped": "{:.0%} of the scans lost",
+    "in_corners": "blind for {} s in {} corners",
     "sector": "the front {}°",
     "blinded": "blinded at {} s for {} s",
     "covered": "covered at {} s for {} s",
@@ -26,7 +28,7 @@ class Fault:
         return _LABELS[self.kind].format(*self.arguments)
 
     def apply(self, scans: Iterable[Scan]) -> Iterable[Scan]:
-        """`merged` needs a second sensor, so the drive does that itself."""
+        """`merged` needs a second sensor and `in_corners` the truth, so the drive does those."""
         return getattr(faults, self.kind)(scans, *self.arguments)
 
     @property

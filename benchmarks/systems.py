@@ -41,6 +41,9 @@ class System(ABC):
     @abstractmethod
     def add(self, scan: Scan) -> None: ...
 
+    def add_samples(self, imu: np.ndarray, wheels: np.ndarray) -> None:  # noqa: B027
+        """Rows of the IMU's and the wheels' samples, before the scan that they cover."""
+
     def finish(self) -> None:  # noqa: B027
         """Called after the last scan."""
 
@@ -88,6 +91,7 @@ class OurOdometry(System):
         name: str = "ours",
         profile: str = "auto",
         vector_code: bool = True,
+        aided: bool = True,
         **settings: Any,
     ) -> None:
         super().__init__(name)
@@ -100,10 +104,27 @@ class OurOdometry(System):
         self._odometry = ours.Odometry(self.config)
         self._beliefs = array("d")
         self._well_tracked = array("b")
+        self._aided, self._samples = aided, (np.empty((0, 7)), np.empty((0, 2)))
+        self._aid_faults: Any = None
+
+    def add_samples(self, imu: np.ndarray, wheels: np.ndarray) -> None:
+        from ct_icp_core.inspection.aid_faults import AidFaults
+
+        if self._aided:
+            self._samples, self._aid_faults = (imu, wheels), self._aid_faults or AidFaults()
+
+    def _register(self, scan: Scan) -> ours.OdometryResult:
+        imu, wheels = self._samples
+        if len(imu):
+            self._odometry.add_imu(imu[:, 0], imu[:, 1:4], imu[:, 4:])
+        if len(wheels):
+            self._odometry.add_speed(*wheels.T)
+        return self._odometry.register(scan.points, scan.times)
 
     def add(self, scan: Scan) -> None:
-        self._latest = self._timed(partial(self._odometry.register, scan.points, scan.times))
-        result = self._latest
+        result = self._latest = self._timed(partial(self._register, scan))
+        if self._aid_faults:
+            self._aid_faults.record(result.end_time, result.imu, result.wheels)
         self.tracked += result.status in (ours.Status.STARTING, ours.Status.TRACKING)
         if result.registered:
             self._times.append(result.end_time)
@@ -115,7 +136,10 @@ class OurOdometry(System):
 
     def details(self) -> dict[str, Any]:
         """A row of `beliefs` is a pose's twist, then the variances of the pose and of the twist."""
+        faults = self._aid_faults.findings() if self._aid_faults else []
         return {
+            "up": self._latest.up,
+            "aid_faults": [fault.kind.partition(" ")[2] for fault in faults],
             "tracked": self.tracked,
             "well_tracked": np.array(self._well_tracked, bool),
             "beliefs": np.reshape(self._beliefs, (-1, 18)),

@@ -22,7 +22,7 @@ from ct_icp_core.evaluation import evaluate
 from ct_icp_core.geometry import inverse, make_pose
 
 OPTIONS = Options(None, 200, None, None, 0.4, None, None)
-APART_FROM_OURS = ("real", "strain", "targets")
+APART_FROM_OURS = ("real", "strain", "inertial", "targets")
 
 
 def circling(times):
