@@ -46,6 +46,12 @@ def open_recording(path: Path | str, config: Config, topic: str | None = None) -
         return found.open(found.path, config, topic)
 
 
+def find_recordings(path: Path | str) -> list[Path]:
+    """The recording that is at `path`, or else those below it."""
+    with _readable(path):
+        return [found.path for found in _find(path)[1]]
+
+
 def replay_messages(
     path: Path | str, topic: str | None = None, sensors: bool = False
 ) -> Iterator[RawMessage]:
@@ -104,21 +110,25 @@ def _readable(path: Path | str) -> Iterator[None]:
         ) from None
 
 
-def _locate(given: Path | str) -> _Found:
-    """The recording that is at `given`, or is the only one below it."""
+def _find(given: Path | str) -> tuple[Path, list[_Found]]:
     path = Path(given).expanduser()
     if not path.exists():
         raise InputError(f"{path} does not exist; check the path")
     if path.name == "metadata.yaml":
         path = path.parent
     # Loose clouds come last: many are somebody's export of a recording, or a map made from it.
-    found = (
+    return path, (
         _recognise(path)
         or _series(path)
         or _search(path, _recognise, _SEARCH_DEPTH)
         or _search(path, _series, _SEARCH_DEPTH)
         or _loose_clouds(path)
     )
+
+
+def _locate(given: Path | str) -> _Found:
+    """The recording that is at `given`, or is the only one below it."""
+    path, found = _find(given)
     if len(found) == 1:
         return found[0]
     if found:
