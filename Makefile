@@ -91,9 +91,9 @@ $(VENV)/created: scripts/system_packages.sh
 	@touch $@
 
 $(VENV)/installed: $(VENV)/created setup.py package.xml requirements/base.txt requirements/ros.txt \
-		$(CPP) $(HPP)
+		requirements/batch.txt $(CPP) $(HPP)
 	@echo "Installing the dependencies and compiling the core. The first time takes minutes."
-	@$(PIP_INSTALL) --editable "$$([ -e $(SYSTEM_ROS) ] && echo . || echo '.[ros]')"
+	@$(PIP_INSTALL) --editable "$$([ -e $(SYSTEM_ROS) ] && echo '.[batch]' || echo '.[batch,ros]')"
 	@touch $@
 
 $(VENV)/ros-ready: $(VENV)/installed scripts/build_tf2_msgs.py
@@ -115,9 +115,9 @@ $(VENV)/extras-ready: requirements/ouster.txt requirements/velodyne.txt | instal
 
 # The core is compiled with Ubuntu 22.04's pybind11. Its PyYAML builds only with the older Cython.
 # rosbags is left free, because its oldest release cannot write the tests' MCAP bags.
-$(OLDEST).txt: requirements/base.txt
+$(OLDEST).txt: requirements/base.txt requirements/batch.txt
 	@mkdir -p $(@D)
-	@{ sed -E '/^rosbags/!s/^([[:alnum:]-]+)>=/\1==/' $<; \
+	@{ sed -E '/^rosbags/!s/^([[:alnum:]-]+)>=/\1==/' $^; \
 		echo 'pybind11==2.9.1'; echo 'Cython<3'; } > $@.new
 	@cmp -s $@.new $@ || rm -rf $(OLDEST)
 	@mv $@.new $@

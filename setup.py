@@ -91,6 +91,7 @@ setup(
     install_requires=requirements("base"),
     extras_require={
         "ros": [f"{wheel}; {HAS_ROS_WHEELS}" for wheel in requirements("ros")],
+        "batch": requirements("batch"),
         "ouster": requirements("ouster"),
         "velodyne": requirements("velodyne"),
         "dev": requirements("dev"),

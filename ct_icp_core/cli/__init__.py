@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import typer
 
+from ct_icp_core.cli.batch import batch
 from ct_icp_core.cli.evaluate import evaluate
 from ct_icp_core.cli.inspect import inspect
 from ct_icp_core.cli.live import live
@@ -26,6 +27,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(run)
+app.command()(batch)
 app.command()(live)
 app.command()(play)
 app.command()(inspect)

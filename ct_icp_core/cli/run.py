@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ct_icp_core.pipeline.offline import OfflineRun
     from ct_icp_core.recordings.cloud_recording import CloudRecording
 
-_OPTIONS = ("topic", "base_frame", "map", "mode")
+NODE_OPTIONS = ("topic", "base_frame", "map", "mode")
 """The nodes' parameters that `run` has options for, and takes as settings too."""
 
 
@@ -90,7 +90,7 @@ def run(
     if no_loops:
         overrides["close_loops"] = False
     stored = read_settings(config) if config else {}
-    stored |= {name: overrides.pop(name) for name in _OPTIONS if name in overrides}
+    stored |= {name: overrides.pop(name) for name in NODE_OPTIONS if name in overrides}
     settings = load_config(profile, config, overrides)
     topic = topic or str(stored.get("topic", ""))
     mode = mode or str(stored.get("mode") or "mapping")

@@ -95,7 +95,8 @@ def test_whatever_is_imported_is_a_declared_dependency():
                 imported.add(node.module.partition(".")[0])
 
     from_ros = {entry.text for entry in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
-    from_pip = re.findall(r"(?m)^\w[\w-]*", (ROOT / "requirements/base.txt").read_text().lower())
+    lists = "".join((ROOT / f"requirements/{name}.txt").read_text() for name in ("base", "batch"))
+    from_pip = re.findall(r"(?m)^\w[\w-]*", lists.lower())
     providers = packages_distributions()
     for module in imported - {*sys.stdlib_module_names, *PACKAGES}:
         # Python 3.10 knows no provider for a wheel without top_level.txt.
