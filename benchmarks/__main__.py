@@ -13,7 +13,7 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import large_graphs, localization, long_drives, loops, odometry
+from benchmarks import fleet, large_graphs, localization, long_drives, loops, odometry
 from benchmarks.drives import NAMES, REAL
 from benchmarks.runner import due, render, run
 from benchmarks.schedule import plan
@@ -33,6 +33,7 @@ TABLES = {
     "loops": loops.loops,
     "graph": large_graphs.graph,
     "maps": localization.maps,
+    "fleet": fleet.fleet,
 }
 
 
