@@ -2,7 +2,7 @@
 
 import signal
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Annotated, Any
@@ -160,10 +160,11 @@ def _process(job: "OfflineRun", recording: "CloudRecording", stop: Event) -> Non
     progress = Progress(
         *columns, console=console, transient=True, disable=not interactive, refresh_per_second=4
     )
-    with nullcontext() if progress.disable else progress:  # Older Rich would print a blank line.
+    shown = nullcontext() if progress.disable else progress  # Older Rich would print a blank line.
+    with shown, closing(job.read(recording)) as messages:
         task = progress.add_task("Registering", total=len(recording))
         notes_shown = tenths_shown = 0
-        for message in recording.stream(job.pipeline.wants):
+        for message in messages:
             job.feed(message)
             if job.started:  # Until then a refusal may come, which is to be the only line.
                 notes = [f"Reading {len(recording)} scans of {recording.description}"]

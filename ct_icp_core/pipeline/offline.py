@@ -1,7 +1,9 @@
 """Both halves of the pipeline over a recording, and the saving of what they find."""
 
 import time
+from collections.abc import Generator
 from dataclasses import asdict, dataclass
+from functools import partial
 from math import radians
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ from ct_icp_core.odometry import OdometryResult
 from ct_icp_core.pipeline.ledger import Ledger
 from ct_icp_core.pipeline.mapping import MappingRun, sensor_in_map
 from ct_icp_core.pipeline.pipeline import Pipeline, Step
+from ct_icp_core.pipeline.stages import Ahead, Behind
 from ct_icp_core.recordings import Recording
 from ct_icp_core.recordings.cloud_recording import CloudRecording
 from ct_icp_core.results.outputs import PoseLog, run_folder
@@ -26,6 +29,10 @@ from ct_icp_core.sensors.messages import Message
 from ct_icp_core.sensors.mounts import Mount
 from ct_icp_core.slam import Mapper, open_map
 from ct_icp_core.trajectory import Trajectory
+
+_MESSAGES_AHEAD = 4
+_SCANS_BEHIND = 64
+"""They are thinned, so small. The odometry gets this far while a loop is being closed."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,10 @@ class MapChoice:
 
 
 class OfflineRun:
-    """Takes a recording's messages one by one. Where its clock goes back, a new run begins."""
+    """Takes a recording's messages one by one. Where its clock goes back, a new run begins.
+
+    The map is made on a second thread, so an error in it is raised by a later call.
+    """
 
     _unlogged: list[Trajectory]
 
@@ -67,6 +77,8 @@ class OfflineRun:
         self.pipeline = Pipeline(reading, base_frame)
         self._start = self._choice.start
         self._any_usable = False
+        self._reader: Ahead[Message] = Ahead(_MESSAGES_AHEAD)
+        self._mapper = Behind(_SCANS_BEHIND)
         self._begin_run()
 
     @property
@@ -75,8 +87,8 @@ class OfflineRun:
 
     @property
     def progress(self) -> str:
-        slam = self._slam
-        return f"{self.loops} loop(s)" if slam.builds_map and slam.placed else slam.state.value
+        """Of the map, which may be some scans behind."""
+        return self._progress
 
     @property
     def notes(self) -> list[str]:
@@ -84,6 +96,10 @@ class OfflineRun:
         if isinstance(self._recording, CloudRecording):
             self._recording.take_notes(self.pipeline.watch.notes)
         return self._recording.notes
+
+    def read(self, recording: CloudRecording) -> Generator[Message, None, None]:
+        """The messages to feed, read ahead on a third thread. Close it if it is left early."""
+        return self._reader.read(recording.stream(self.pipeline.wants))
 
     def feed(self, message: Message) -> None:
         for step in self.pipeline.feed(message):
@@ -104,6 +120,11 @@ class OfflineRun:
         """Save the last run. Raises `InputError` if the recording gave no usable one."""
         for step in self.pipeline.flush():
             self._take(step)
+        try:
+            self._mapper.settle()
+        except Exception as error:
+            self.stop_early(repr(error))
+            raise
         ledger = self.pipeline.ledger
         if self.started:
             self._save(ledger)
@@ -116,6 +137,7 @@ class OfflineRun:
 
     def _take(self, step: Step) -> None:
         if step.ended:
+            self._mapper.settle()
             if self.started:
                 following = run_folder(self._out, len(self.saved) + 1)
                 self._warnings.append(f"the scans after the clock went back are in {following}")
@@ -130,7 +152,11 @@ class OfflineRun:
         if self.started and self._unlogged:
             self._pose_log.extend(self._unlogged)
             self._unlogged = []
-        self._mapping.take(scan, step.mount, ledger.statistics.take_samples())
+        self._mapper.put(partial(self._map_scan, step, ledger.statistics.take_samples()))
+
+    def _map_scan(self, step: Step, samples: list[list[float]]) -> None:
+        self._unsettled.take(step.result, step.mount, samples)
+        self._progress = _progress(self._unsettled.slam)
 
     def _give_start(self, scan: OdometryResult, mount: Mount | None) -> None:
         """With a base frame, it is the base's pose as on /initialpose, so it waits for TF."""
@@ -149,13 +175,20 @@ class OfflineRun:
             self._slam.hint(pose @ scan.end)
 
     @property
+    def _mapping(self) -> MappingRun:
+        """Once it has taken every scan so far. Only the mapper's jobs may use `_unsettled`."""
+        self._mapper.settle()
+        return self._unsettled
+
+    @property
     def _slam(self) -> Mapper:
         return self._mapping.slam
 
     def _begin_run(self) -> None:
         self.started = False
         self._folder = run_folder(self._out, len(self.saved))
-        self._mapping = MappingRun(self._config, self._map, self._choice.mode)
+        self._unsettled = MappingRun(self._config, self._map, self._choice.mode)
+        self._progress = _progress(self._slam)
         self._pose_log = PoseLog(self._folder)
         self._unlogged = []
         self._warnings: list[str] = []
@@ -166,6 +199,7 @@ class OfflineRun:
     def _save(self, ledger: Ledger) -> None:
         """Search the last stretch for loops and save. Saves even if that search fails."""
         self._any_usable |= not ledger.refusal()
+        self._reader.settle()
         try:
             self._slam.flush()
         finally:
@@ -207,3 +241,7 @@ class OfflineRun:
         except InputError as error:
             self._warnings.append(f"not scored: {error}")
         return scores
+
+
+def _progress(slam: Mapper) -> str:
+    return f"{len(slam.loops)} loop(s)" if slam.builds_map and slam.placed else slam.state.value

@@ -12,6 +12,7 @@ from ct_icp_core import Odometry
 from ct_icp_core.cli import main
 from ct_icp_core.files.trajectory_files import read_trajectory, write_kitti, write_tum
 from ct_icp_core.simulation import make_simulation
+from ct_icp_core.slam import Slam
 
 SCANS = 20
 # Runs the command, and sends it a signal just before the sixth scan is registered.
@@ -132,13 +133,17 @@ def test_a_clock_that_goes_back_starts_a_second_run(clouds, tmp_path):
     assert first["scans_read"] + second["scans_read"] == 2 * SCANS
 
 
-def test_a_crash_midway_saves_what_was_done(bag, tmp_path, monkeypatch):
-    register, calls = Odometry.register, iter(range(5, -1, -1))
-    monkeypatch.setattr(Odometry, "register", lambda *a: 1 / next(calls) and register(*a))
+@pytest.mark.parametrize(
+    ("part", "method", "done"),
+    [(Odometry, "register", 5), (Slam, "add", 5), (Slam, "add", SCANS - 1)],
+)
+def test_a_crash_midway_saves_what_was_done(bag, tmp_path, monkeypatch, part, method, done):
+    work, calls = getattr(part, method), iter(range(done, -1, -1))
+    monkeypatch.setattr(part, method, lambda *a: 1 / next(calls) and work(*a))
     with pytest.raises(ZeroDivisionError):
         main(["run", str(bag), "--out", str(tmp_path)])
     summary = summary_in(tmp_path)
-    assert (summary["scans_registered"], summary["complete"]) == (5, False)
+    assert (summary["scans_registered"], summary["complete"]) == (done, False)
     assert "ZeroDivisionError" in summary["warnings"][-1]
 
 
