@@ -89,6 +89,6 @@ def _with_progress(clouds: Iterable[Any], total: int) -> Iterator[Any]:
     from rich.progress import track
 
     console = Console(stderr=True)
-    yield from track(
-        clouds, "Reading", total, console=console, transient=True, disable=not console.is_terminal
-    )
+    if console.is_terminal:  # Even when disabled, an older Rich would print a blank line.
+        clouds = track(clouds, "Reading", total, console=console, transient=True)
+    yield from clouds
