@@ -13,7 +13,7 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import fleet, large_graphs, localization, long_drives, loops, odometry
+from benchmarks import fleet, large_graphs, localization, long_drives, loops, odometry, usable_maps
 from benchmarks.drives import NAMES, REAL
 from benchmarks.runner import due, render, run
 from benchmarks.schedule import plan
@@ -34,6 +34,8 @@ TABLES = {
     "graph": large_graphs.graph,
     "maps": localization.maps,
     "fleet": fleet.fleet,
+    "cleaning": usable_maps.cleaning,
+    "gnss": usable_maps.gnss,
 }
 
 

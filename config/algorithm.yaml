@@ -164,6 +164,9 @@
     ## Odometry, TwistStamped or TwistWithCovarianceStamped, whose forward speed is used.
     # wheel_topic: ""
 
+    ## NavSatFix, which places the map on the Earth.
+    # gnss_topic: ""
+
     ### Loop closure
 
     ## Search for loops. If off, the path is the odometry's.

@@ -11,7 +11,9 @@ from ct_icp_ros.runtime.health import Interval
 from ct_icp_ros.runtime.messages import latched
 from ct_icp_ros.runtime.node import WorkingNode, run_node
 from ct_icp_ros.runtime.settings import SlamNodeSettings, output_folder
+from ct_icp_ros.slam.fix import FixOutput
 from ct_icp_ros.slam.following import LiveOdometry
+from ct_icp_ros.slam.grid import GridOutput
 from ct_icp_ros.slam.map_transform import MapTransform
 from ct_icp_ros.slam.output import SlamOutput
 from ct_icp_ros.slam.run import Archive
@@ -32,6 +34,8 @@ class SlamNode(WorkingNode):
         saved = open_map(self.settings.map, self.settings.mode, out)
         self._archive = Archive(out, self._log, self.settings.max_runs)
         self._output = SlamOutput(self, self.settings, saved)
+        self._grid = GridOutput(self, self.settings.map_frame, self.config, saved)
+        self._fix = FixOutput(self)
         self._map_transform = MapTransform(self, self.health, self.settings)
         self._odometry = LiveOdometry(self, self.health)
         self._runs = Runs(self, saved, self._archive, self._map_transform)
@@ -53,10 +57,13 @@ class SlamNode(WorkingNode):
             run = self._runs.begin(message)
         self._runs.add(run, message)
         self.scan_time = run.time
+        if message.scan:
+            self._fix.publish(run, message.scan)
 
     def upkeep(self) -> None:
         self._output.repeat()
         if (run := self._runs.current) is None:
+            self._grid.publish(None, final=True)
             return
         if self._release_interval.due():
             memory.release_gaps()
@@ -66,6 +73,7 @@ class SlamNode(WorkingNode):
         if not self._runs.flushed and time.monotonic() > self._last_heard + SILENCE_SECONDS:
             self._runs.flush(run)
         self._output.publish(run, final=self._runs.flushed)
+        self._grid.publish(run, final=self._runs.flushed)
 
     def describe(self) -> tuple[str, dict[str, object]]:
         self._odometry.warn_if_absent()

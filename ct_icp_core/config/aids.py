@@ -1,4 +1,4 @@
-"""Settings of the IMU and the wheels. All that is `auto` is found from the data."""
+"""Settings of the IMU, the wheels and GNSS. All that is `auto` is found from the data."""
 
 import re
 from math import isfinite
@@ -35,7 +35,9 @@ class AidSettings(Settings):
         "", "Odometry, TwistStamped or TwistWithCovarianceStamped, whose forward speed is used."
     )
 
-    @field_validator("imu_topic", "wheel_topic")
+    gnss_topic: str = setting("", "NavSatFix, which places the map on the Earth.")
+
+    @field_validator("imu_topic", "wheel_topic", "gnss_topic")
     @classmethod
     def _check_aid_topic(cls, name: str) -> str:
         if name and not re.fullmatch(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", name, re.ASCII):

@@ -62,7 +62,9 @@ class AidInputs:
     ) -> None:
         self._odometry, self._tree, self._note = odometry, tree, note
         self._no_imu = config.imu_topic == NO_TOPIC
-        self.imu_topic, self.wheel_topic = map(_absolute, (config.imu_topic, config.wheel_topic))
+        self.imu_topic, self.wheel_topic = map(
+            absolute_topic, (config.imu_topic, config.wheel_topic)
+        )
         """Empty while there is none."""
         self.placed: np.ndarray | None = None
         """lidar_from_imu by TF."""
@@ -170,5 +172,5 @@ class AidInputs:
         return pose is not None and bool(np.linalg.norm(pose[:3, 3]) < _INSIDE)
 
 
-def _absolute(topic: str) -> str:
+def absolute_topic(topic: str) -> str:
     return "" if topic in ("", NO_TOPIC) else "/" + topic.lstrip("/")

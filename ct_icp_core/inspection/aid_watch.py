@@ -9,6 +9,7 @@ from ct_icp_core.config import Config
 from ct_icp_core.inspection.aid_faults import AidFaults
 from ct_icp_core.inspection.aid_inputs import AidInputs
 from ct_icp_core.inspection.findings import Finding, Reading
+from ct_icp_core.inspection.fix_input import FixInput
 from ct_icp_core.odometry.inertial.aids import Aids
 from ct_icp_core.odometry.inertial.calibration import UNIT_NAMES
 from ct_icp_core.scan import Scan
@@ -26,7 +27,11 @@ class AidWatch:
         self._samples: Counter[str] = Counter()
         self._seconds = 0.0
         self._latest: Scan | None = None
-        self.wants = self._inputs.wants
+        self._fixes = FixInput(config, FrameTree(), lambda _: None)
+
+    def wants(self, topic: str, msgtype: str) -> bool:
+        self._fixes.wants(topic, msgtype)  # Only to suggest it.
+        return self._inputs.wants(topic, msgtype)
 
     @property
     def imu_lag(self) -> float:
@@ -64,6 +69,8 @@ class AidWatch:
         if "IMU" in facts:
             unit = f", in {UNIT_NAMES[imu.force_unit]}" if imu.force_unit else ""
             facts["IMU"] += f"{unit}; a run finds its axes, its gyro's unit and its lag"
+        if advice := self._fixes.unused():
+            facts["GNSS"] = advice
         return facts | ({"wheels": advice} if (advice := inputs.unused_wheels()) else {})
 
     def findings(self) -> list[Finding]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ct_icp_core.config import Config
 from ct_icp_core.inspection.findings import Finding, Reading
+from ct_icp_core.inspection.fix_input import FixInput
 from ct_icp_core.inspection.symptoms import CLOCK_FINDINGS, limiting_setting
 from ct_icp_core.inspection.tally import Tally
 from ct_icp_core.odometry import OdometryResult, Status
@@ -30,9 +31,9 @@ _MISNAMED = (
 
 class Ledger:
     def __init__(
-        self, config: Config, mounting: Mounting, aids: AidLedger, notes: list[str]
+        self, config: Config, mounting: Mounting, aids: AidLedger, fixes: FixInput, notes: list[str]
     ) -> None:
-        self.mounting, self.aids = mounting, aids
+        self.mounting, self.aids, self._fixes = mounting, aids, fixes
         self.statistics = RunStatistics()
         self.registered = 0
         self._config, self._notes = config, notes
@@ -80,7 +81,7 @@ class Ledger:
     def findings(self) -> list[Finding]:
         """Those of `ct-icp inspect` for this run's clouds, and those about the mount."""
         findings = self.reworded(self._tally.findings()) + self.merging.findings()
-        findings += self.aids.findings()
+        findings += self.aids.findings() + self._fixes.findings()
         return findings + self.mounting.findings() + [CLOCK_FINDINGS["rewind"]] * self._rewound
 
     def reworded(self, findings: list[Finding]) -> list[Finding]:

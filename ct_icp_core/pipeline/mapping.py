@@ -13,6 +13,7 @@ from ct_icp_core.geometry import inverse
 from ct_icp_core.odometry import RegisteredScan
 from ct_icp_core.results.history import History
 from ct_icp_core.results.outputs import save_run
+from ct_icp_core.sensors.fixes import Fix
 from ct_icp_core.sensors.mounts import Mount
 from ct_icp_core.slam import Loop, SavedMap, start_mapper
 from ct_icp_core.trajectory import Trajectory
@@ -46,9 +47,12 @@ class MappingRun:
         scan: RegisteredScan | None,
         mount: Mount | None,
         samples: Iterable[Sequence[float]] = (),
+        fixes: Iterable[Fix] = (),
     ) -> list[Loop]:
-        """The pipeline's next scan, and the health of all since the last. Returns new loops."""
+        """The pipeline's next scan, and the health and fixes since the last. Returns new loops."""
         self.history.extend(samples)
+        for fix in fixes:
+            self.slam.add_fix(*fix)
         if mount:
             self._mount = mount
             self.slam.world_from_origin = mount.world_from_origin

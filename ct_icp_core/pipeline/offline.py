@@ -155,7 +155,7 @@ class OfflineRun:
         self._mapper.put(partial(self._map_scan, step, ledger.statistics.take_samples()))
 
     def _map_scan(self, step: Step, samples: list[list[float]]) -> None:
-        self._unsettled.take(step.result, step.mount, samples)
+        self._unsettled.take(step.result, step.mount, samples, step.fixes)
         self._progress = _progress(self._unsettled.slam)
 
     def _give_start(self, scan: OdometryResult, mount: Mount | None) -> None:

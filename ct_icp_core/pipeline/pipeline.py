@@ -10,6 +10,7 @@ from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
 from ct_icp_core.inspection.aid_inputs import AidInputs
 from ct_icp_core.inspection.findings import Finding, Reading
+from ct_icp_core.inspection.fix_input import FixInput
 from ct_icp_core.inspection.watch import StreamWatch
 from ct_icp_core.odometry import Odometry, OdometryResult
 from ct_icp_core.pipeline.aid_ledger import AidLedger
@@ -17,6 +18,7 @@ from ct_icp_core.pipeline.alerts import REWIND, Alerts
 from ct_icp_core.pipeline.ledger import Ledger
 from ct_icp_core.pipeline.mounting import Mounting
 from ct_icp_core.scan import Scan
+from ct_icp_core.sensors.fixes import FIX_TYPE, Fix
 from ct_icp_core.sensors.frames import FrameTree, frame_name
 from ct_icp_core.sensors.messages import CLOUD_TYPE, TF_TYPE, Message
 from ct_icp_core.sensors.mounts import Mount
@@ -41,6 +43,8 @@ class Step:
     """The run before, if the clock went back and this sweep is the first of a new one."""
     alerts: Sequence[Finding] = ()
     """For someone who watches. The ledger has what holds for the whole run."""
+    fixes: Sequence[Fix] = ()
+    """Those that have come since the last sweep with a pose."""
 
 
 class Pipeline:
@@ -62,6 +66,7 @@ class Pipeline:
         self.watch = StreamWatch(self.config, own_frames)
         self.odometry = Odometry(self.config)
         self.aids = AidInputs(self.config, self.odometry, self.tree, self.watch.note)
+        self.fixes = FixInput(self.config, self.tree, self.watch.note)
         self.alerts = Alerts()
         self._held: deque[tuple[Reading, float]] = deque()
         self._cloud_topic, self._told_of_imu = "", False
@@ -72,7 +77,7 @@ class Pipeline:
     def wants(self, topic: str, msgtype: str) -> bool:
         """Whether to feed it this topic, beside the clouds. A busy /tf is costly to follow."""
         if msgtype != TF_TYPE:
-            return self.aids.wants(topic, msgtype)
+            return self.aids.wants(topic, msgtype) or self.fixes.wants(topic, msgtype)
         return topic == _STATIC or (topic == "/tf" and self.ledger.mounting.needs_tf)
 
     @property
@@ -90,6 +95,8 @@ class Pipeline:
         elif message.msgtype == TF_TYPE:
             with suppress(InputError):
                 self.tree.add(message.opened(), static=message.topic == _STATIC)
+        elif message.msgtype == FIX_TYPE:
+            self.fixes.take(message)
         else:
             self.aids.take(message)
         while len(self._held) > 1 or (self._held and not self.aids.lacks(self._held[0][1])):
@@ -113,6 +120,7 @@ class Pipeline:
     def recent_findings(self) -> list[Finding]:
         """What the latest clouds and TF show, beyond what the steps' alerts have said."""
         findings = self.watch.findings(recent=True) + self.ledger.mounting.findings()
+        findings += self.fixes.findings()
         findings += self.ledger.merging.findings() + self.ledger.aids.set_up_findings()
         return self.ledger.reworded([f for f in findings if f.kind not in ("unreadable", "mount")])
 
@@ -146,7 +154,7 @@ class Pipeline:
             alerts += self.alerts.skipped(result.reason)
             return Step(result, result.reason or "skipped", frame, None, ended, alerts)
         alerts += self.alerts.registered(result, self.ledger)
-        return Step(result, "", frame, mounting.mount, ended, alerts)
+        return Step(result, "", frame, mounting.mount, ended, alerts, self.fixes.hand_over(frame))
 
     def _tell_of_imu(self, patience: int = _IMU_PATIENCE) -> None:
         """Once all is known, or the IMU has led `patience` scans."""
@@ -173,4 +181,4 @@ class Pipeline:
 
     def _new_ledger(self) -> Ledger:
         mounting, aids = Mounting(self.tree, self._base_frame), AidLedger(self.aids, self.odometry)
-        return Ledger(self.config, mounting, aids, self.watch.notes)
+        return Ledger(self.config, mounting, aids, self.fixes, self.watch.notes)

@@ -14,6 +14,7 @@ from ct_icp_core.recordings.recording import CLOUD_TYPE, TF_TYPE, RawMessage, Re
 from ct_icp_core.scan import Scan
 from ct_icp_core.sensors.aids import IMU_TYPE, may_be_wheels
 from ct_icp_core.sensors.cloud import CloudDecoder
+from ct_icp_core.sensors.fixes import may_be_a_receiver
 from ct_icp_core.sensors.messages import Message, serialize_cloud, stamp_ns
 
 CloudReader = Callable[[], Any]
@@ -39,7 +40,8 @@ def is_transform(topic: str, msgtype: str) -> bool:
 
 def is_replayed(topic: str, msgtype: str) -> bool:
     """Whether the nodes may have a use for a topic that holds no scans."""
-    return is_transform(topic, msgtype) or msgtype == IMU_TYPE or may_be_wheels(topic, msgtype)
+    kinds = is_transform, may_be_wheels, may_be_a_receiver
+    return msgtype == IMU_TYPE or any(is_kind(topic, msgtype) for is_kind in kinds)
 
 
 def _cloud_or_error(read: CloudReader) -> Any:

@@ -26,8 +26,11 @@ from ct_icp_core.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from ct_icp_core.slam import Loop, Mapper
+    from ct_icp_core.slam.earth.placement import Placement
+    from ct_icp_core.slam.results import MapCloud
 
 BASE_TRAJECTORY = "trajectory.base.tum"
+GEO_TRAJECTORY = "trajectory.geo.csv"
 
 
 def run_folder(out: Path | str, index: int) -> Path:
@@ -62,13 +65,19 @@ def save_run(
     if base is not None:
         write_tum(folder / BASE_TRAJECTORY, base)
     else:  # An earlier run's would pass for this one's.
-        with writing(folder / BASE_TRAJECTORY):
-            (folder / BASE_TRAJECTORY).unlink(missing_ok=True)
+        _remove(folder / BASE_TRAJECTORY)
 
     saving = _Saving()
     with saving.step("map/", optional=False):
         slam.save(folder / "map")
     write_loops(folder / "loops.csv", slam.loops)  # Saving the map may have closed one more.
+    with saving.step(GEO_TRAJECTORY):
+        if len(track := slam.geo_trajectory()):
+            from ct_icp_core.results.exports.earth import write_track
+
+            write_track(folder / GEO_TRAJECTORY, track)
+        else:
+            _remove(folder / GEO_TRAJECTORY)
     document = _document(slam, summary, saving.warnings)
     saving.warnings = document["warnings"]
     _write_summary(folder, document)
@@ -125,8 +134,21 @@ def _document(slam: "Mapper", summary: Mapping[str, Any], warnings: list[str]) -
         *frame[:3, 3].tolist(),
         *Rotation.from_matrix(frame[:3, :3]).as_quat().tolist(),
     ]
+    if placement := slam.placement:
+        latitude, longitude, height = placement.geodetic(np.zeros((1, 3)))[0].tolist()
+        document["earth"] = {
+            "latitude": latitude,
+            "longitude": longitude,
+            "height": height if placement.has_height else None,
+            "heading_deviation_deg": round(placement.heading_deviation, 4),
+        }
     document["warnings"] = [*summary.get("warnings", []), *own["warnings"], *warnings]
     return document
+
+
+def _remove(path: Path) -> None:
+    with writing(path):
+        path.unlink(missing_ok=True)
 
 
 def _write_summary(folder: Path, document: Mapping[str, Any]) -> None:
@@ -153,8 +175,7 @@ def _export(folder: Path, slam: "Mapper", saving: _Saving) -> Grid | None:
                 f"{name}.pcd and {name}.ply are thinned to {most:,} points; "
                 "raise export_max_points for more"
             )
-        with saving.step(f"{name}.pcd"):
-            write_pcd(folder / f"{name}.pcd", cloud.points, cloud.intensity)
+        _export_placed(folder, name, cloud, slam.placement, saving)
         with saving.step(f"{name}.ply"):
             write_ply(folder / f"{name}.ply", cloud.points, cloud.intensity)
     for piece in slam.apart:
@@ -163,6 +184,25 @@ def _export(folder: Path, slam: "Mapper", saving: _Saving) -> Grid | None:
                 cloud = piece.cloud(slam.config.export_max_points)
                 write_pcd(piece.folder / "cloud.pcd", cloud.points, cloud.intensity)
     return grid
+
+
+def _export_placed(
+    folder: Path, name: str, cloud: "MapCloud", placement: "Placement | None", saving: _Saving
+) -> None:
+    """The files that depend on whether the map has a place on the Earth."""
+    pcd, laz, info = (folder / f"{name}{end}" for end in (".pcd", ".laz", "_projector_info.yaml"))
+    if placement is None:
+        with saving.step(pcd.name):
+            _remove(info)  # An earlier run's would misplace this cloud.
+            _remove(laz)
+            write_pcd(pcd, cloud.points, cloud.intensity)
+        return
+    from ct_icp_core.results.exports import earth
+
+    with saving.step(pcd.name):
+        earth.write_for_autoware(pcd, info, cloud, placement)
+    with saving.step(laz.name):
+        earth.write_laz(laz, cloud, placement)
 
 
 def write_loops(path: Path, loops: Iterable["Loop"]) -> None:

@@ -128,6 +128,20 @@ def serialize_cloud(cloud: Any) -> bytes:
     return bytes(_typestore().serialize_cdr(cloud, CLOUD_TYPE))
 
 
+def static_transform(parent: str, child: str, position: np.ndarray, stamp: int) -> RawMessage:
+    """A frame at `position` with its parent's axes, on /tf_static."""
+    types = _typestore().types
+    time = types["builtin_interfaces/msg/Time"](*divmod(stamp, 10**9))
+    transform = types["geometry_msgs/msg/Transform"](
+        types["geometry_msgs/msg/Vector3"](*position),
+        types["geometry_msgs/msg/Quaternion"](0.0, 0.0, 0.0, 1.0),
+    )
+    header = types["std_msgs/msg/Header"](time, parent)
+    link = types["geometry_msgs/msg/TransformStamped"](header, child, transform)
+    cdr = _typestore().serialize_cdr(types[TF_TYPE]([link]), TF_TYPE)
+    return RawMessage("/tf_static", TF_TYPE, stamp, bytes(cdr))
+
+
 def serialize_scan(scan: Scan) -> bytes:
     """A PointCloud2 of float32 x, y, z and, unless the scan is rigid, time since the stamp."""
     columns = xyz_columns(scan.points)

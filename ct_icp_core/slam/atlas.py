@@ -3,10 +3,12 @@
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ct_icp_core.geometry import adjoint, inverse
+from ct_icp_core.slam.earth.placement import Placement
 from ct_icp_core.slam.level.vertical import Vertical
 from ct_icp_core.slam.novelty import Earlier, is_known, reach
 from ct_icp_core.slam.place import Features, Place
@@ -17,6 +19,14 @@ from ct_icp_core.slam.submap import Submap
 
 _LEAST_COVARIANCE = np.diag(np.repeat([1e-3, 1e-5], 3) ** 2)
 _MOST_COMPARED = 16
+
+
+class Origin(NamedTuple):
+    """What a node keeps of its submap."""
+
+    odom_from_submap: np.ndarray
+    exposure: float
+    vertical: Vertical
 
 
 class Atlas:
@@ -36,8 +46,10 @@ class Atlas:
         self.latest: Submap | None = None
         self._numbers: list[int] = []
         """Of the nodes from `first` on."""
-        self._origins: dict[int, tuple[np.ndarray, float]] = {}
-        """odom_from_submap and the exposure, by number."""
+        self._origins: dict[int, Origin] = {}
+        """By number."""
+        self.placement: Placement | None = None
+        """In its own frame."""
 
     @classmethod
     def of(cls, saved: SavedMap) -> "Atlas":
@@ -85,10 +97,13 @@ class Atlas:
 
     def correction(self, number: int) -> np.ndarray:
         """atlas_from_odom at a submap of this run."""
-        return self.graph.poses[self.node(number)] @ inverse(self._origins[number][0])
+        return self.graph.poses[self.node(number)] @ inverse(self._origins[number].odom_from_submap)
+
+    def origin(self, number: int) -> Origin:
+        return self._origins[number]
 
     def exposures(self, numbers: range) -> np.ndarray:
-        return np.array([self._origins[number][1] for number in numbers])
+        return np.array([self._origins[number].exposure for number in numbers])
 
     @property
     def point_count(self) -> int:
@@ -105,12 +120,10 @@ class Atlas:
             yield self[node].submap.view(map_from_atlas @ self.graph.poses[node])
 
     def verticals(self, map_from_atlas: np.ndarray) -> list[Vertical]:
-        """Those of this run's first places, in the map's frame."""
-        return [
-            vertical.moved(map_from_atlas @ self.graph.poses[self.node(number)])
-            for number in sorted(self.own)[:_MOST_COMPARED]
-            if (vertical := self.own[number].submap.vertical)
-        ]
+        """Those of this run's first nodes, in the map's frame."""
+        poses = map_from_atlas @ self.graph.poses[self.first :][:_MOST_COMPARED]
+        pairs = zip(self._numbers, poses, strict=False)
+        return [self._origins[number].vertical.moved(pose) for number, pose in pairs]
 
     def add(self, place: Place) -> None:
         submap, last = place.submap, self.latest
@@ -127,7 +140,8 @@ class Atlas:
         self._numbers.append(number)
         self.own[number] = place
         self.radii = np.append(self.radii, submap.radius)
-        self._origins[number] = submap.odom_from_submap, submap.exposure
+        assert submap.vertical
+        self._origins[number] = Origin(submap.odom_from_submap, submap.exposure, submap.vertical)
         self.latest = submap
 
     def revise(self, node: int, place: Place) -> None:

@@ -4,17 +4,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from enum import Enum
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
 from ct_icp_core.odometry import RegisteredScan
+from ct_icp_core.slam.earth.fix_log import FixLog
+from ct_icp_core.slam.earth.placement import Placement
 from ct_icp_core.slam.loop import Loop
 from ct_icp_core.slam.results import Apart, Graph, MapCloud, View
 from ct_icp_core.slam.saved.reading import SavedMap
 from ct_icp_core.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    from ct_icp_core.slam.localization.finder import Finder
 
 
 class State(str, Enum):
@@ -39,6 +45,8 @@ class Mapper(ABC):
         config = config if config is not None else Config()
         self.config = self.saved.adapt(config) if self.saved else config
         self.loops: list[Loop] = []
+        self.adjustments = 0
+        """How often fixes have moved the graph."""
         self.closure_seconds: list[float] = []
         """For each submap, the time from cutting it to the optimised graph."""
         self.world_from_origin = np.eye(4)
@@ -49,6 +57,7 @@ class Mapper(ABC):
         self.may_search = True
         """A caller that has fallen behind may clear this, to put off searching the saved map."""
         self._last_time = -np.inf
+        self._fixes = FixLog(keeps_all=self.builds_map)
 
     def add(self, scan: RegisteredScan) -> list[Loop]:
         """Take the odometry's next result, and return the loops that it closed."""
@@ -63,6 +72,44 @@ class Mapper(ABC):
             raise InputError("this scan's pose is not finite; pass results of Odometry.register")
         self._last_time = scan.end_time
         return self._add(scan)
+
+    def add_fix(
+        self,
+        time: float,
+        latitude: float,
+        longitude: float,
+        height: float = np.nan,
+        covariance: ArrayLike | None = None,
+        antenna: ArrayLike = (0.0, 0.0, 0.0),
+    ) -> None:
+        """Take a GNSS fix on the scans' clock, before or after the scan that covers it.
+
+        It is in WGS 84 degrees and ellipsoidal metres. `covariance` is east, north and up in m²,
+        and `antenna` its position in the sensor's frame. What is not known may be NaN.
+        """
+        fix = self._fixes.add(time, (latitude, longitude, height), covariance, antenna)
+        if fix and self.saved and self.saved.placement and (finder := self._searching):
+            finder.beacon.add(fix, self.saved.placement)
+
+    @property
+    def is_corrected(self) -> bool:
+        """Whether loops or fixes have moved the path off the odometry's."""
+        return bool(self.loops or self.adjustments)
+
+    @property
+    def placement(self) -> Placement | None:
+        """Where the map lies on the Earth, once that is known."""
+        return self.saved.placement if self.saved else None
+
+    @property
+    def placement_now(self) -> Placement | None:
+        """The one that holds for `map_from_odom`, if any does."""
+        return self.placement if self.placed else None
+
+    def geo_trajectory(self) -> np.ndarray:
+        """(N, 4) time, latitude, longitude and height of the sensor, where they are known."""
+        path, placement = self.trajectory(), self.placement
+        return placement.track(path.times, path.positions) if placement else np.empty((0, 4))
 
     def flush(self) -> list[Loop]:
         """Search the unfinished submap for loops too. Call it at the end; more scans may follow."""
@@ -80,6 +127,11 @@ class Mapper(ABC):
     def placed(self) -> bool:
         """Whether `map_from_odom` is known."""
         return self.state in (State.MAPPING, State.LOCALIZED)
+
+    @property
+    def has_its_frame(self) -> bool:
+        """Whether the map that it gives is in its final frame: not while it seeks a saved one."""
+        return True
 
     @property
     def world_from_map(self) -> np.ndarray:
@@ -144,6 +196,11 @@ class Mapper(ABC):
     @property
     def elevation_image(self) -> np.ndarray | None:
         """(H, W) uint8, of the last submap."""
+        return None
+
+    @property
+    def _searching(self) -> "Finder | None":
+        """The search of the saved map, while it goes on."""
         return None
 
     @property

@@ -31,17 +31,19 @@ class Path:
             del self._rows[: (len(self) + 1) // 2 * _ROW]
         self._rows.extend([time, exposure, *pose.ravel().tolist()])
 
-    def odometry(self) -> Trajectory:
-        rows = self._table()
-        return Trajectory(rows[:, 0].copy(), rows[:, 2:].reshape(-1, 4, 4))
+    def odometry(self, rows: range | None = None) -> Trajectory:
+        table = self._table(rows)
+        return Trajectory(table[:, 0].copy(), table[:, 2:].reshape(-1, 4, 4))
+
+    def exposures(self, rows: range | None) -> np.ndarray:
+        return self._table(rows)[:, 1]
 
     def corrected(
         self, exposures: np.ndarray, corrections: np.ndarray, rows: range | None = None
     ) -> Trajectory:
         """Blend the map_from_odom of the nodes either side of each scan, at these `exposures`."""
-        table = self._table(rows)
-        odometry = Trajectory(table[:, 0].copy(), table[:, 2:].reshape(-1, 4, 4))
-        place = np.interp(table[:, 1], exposures, np.arange(len(exposures)))
+        odometry = self.odometry(rows)
+        place = np.interp(self.exposures(rows), exposures, np.arange(len(exposures)))
         before = place.astype(int)
         after = np.minimum(before + 1, len(exposures) - 1)
         poses = interpolate(

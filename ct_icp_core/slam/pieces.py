@@ -101,6 +101,10 @@ class Pieces:
         self.current.submaps = range(self.current.submaps.start, self.current.submaps.stop + 1)
         self._frames = None
 
+    def forget_frames(self) -> None:
+        """After a graph has moved."""
+        self._frames = None
+
     def longest(self, other: Atlas) -> float:
         """The length of the longest piece of the current map and the other."""
         return max(p.length for p in self.all if p.atlas in (other, self.current.atlas))

@@ -42,6 +42,11 @@ class PoseGraph:
         self.edges.append(loop)
         return True
 
+    def move(self, later: np.ndarray) -> None:
+        """Take the poses of all nodes but the first from an optimisation with more factors."""
+        self.poses = np.concatenate([self.poses[:1], later])
+        vars(self).pop("_solver", None)
+
     def after(self, old: Graph, node: int, motion: np.ndarray) -> "PoseGraph":
         """`old`, then this graph, moved so that its last node is at `motion` from `node`."""
         shift = len(old.poses)

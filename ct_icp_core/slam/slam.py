@@ -11,12 +11,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ct_icp_core.config import Config
+from ct_icp_core.config.aids import NO_TOPIC
 from ct_icp_core.errors import InputError
 from ct_icp_core.geometry import inverse, transform_points
 from ct_icp_core.odometry import RegisteredScan
 from ct_icp_core.slam.atlas import Atlas
 from ct_icp_core.slam.cleaning.cleaner import Cleaner
 from ct_icp_core.slam.clouds import gather_cloud
+from ct_icp_core.slam.earth.placement import Placement
+from ct_icp_core.slam.earth.placer import Placer
 from ct_icp_core.slam.elsewhere import Elsewhere
 from ct_icp_core.slam.keyframes import Window
 from ct_icp_core.slam.level.frame import Level
@@ -32,6 +35,7 @@ from ct_icp_core.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from ct_icp_core.slam.closure import LoopCloser
+    from ct_icp_core.slam.localization.finder import Finder
     from ct_icp_core.slam.localization.sightings import Sighting
     from ct_icp_core.slam.seeker import Seeker
 
@@ -53,6 +57,7 @@ class Slam(Mapper):
         self._cleaner = Cleaner(self.config)
         self._tail: tuple[int, Submap] | None = None
         """The window as a submap, and the length of the path when it was built."""
+        self._placer = Placer(self._fixes, self._pieces, self.config)
         self._site_changed = False
         self._level = Level()
         self._levelled_for: tuple[bool, bool] | None = None
@@ -75,7 +80,9 @@ class Slam(Mapper):
         loops = []
         while self._seeker and (found := self._seeker.last_word()):
             loops += self._cut(found, last=True)
-        return loops + (self._cut(last=True) if self._window.has_news() else [])
+        loops += self._cut(last=True) if self._window.has_news() else []
+        self._place(last=True)
+        return loops
 
     def hint(self, map_from_sensor: np.ndarray, radius: float = 0.0) -> None:
         if self._seeker is None or self.placed:
@@ -89,6 +96,10 @@ class Slam(Mapper):
         return State.AMBIGUOUS if self._seeker.finder.in_doubt else State.SEARCHING
 
     @property
+    def has_its_frame(self) -> bool:
+        return self._unjoined is None
+
+    @property
     def world_from_map(self) -> np.ndarray:
         if self.saved and not self._unjoined:
             return self.saved.world_from_map
@@ -96,7 +107,7 @@ class Slam(Mapper):
 
     @property
     def map_from_odom(self) -> np.ndarray:
-        if not self.loops:
+        if not self.is_corrected:
             return np.eye(4)
         return self._pieces.correction(self._pieces.current, -1)
 
@@ -107,7 +118,23 @@ class Slam(Mapper):
         return Trajectory(path.times, self._pieces.correction(self._pieces.all[0], 0) @ path.poses)
 
     def trajectory(self) -> Trajectory:
-        return self._pieces.corrected() if self.loops else self._pieces.path.odometry()
+        return self._pieces.corrected() if self.is_corrected else self._pieces.path.odometry()
+
+    @property
+    def placement(self) -> Placement | None:
+        return self._placement(self._pieces.atlases[0])
+
+    @property
+    def placement_now(self) -> Placement | None:
+        tracked = self._pieces.current.rows.stop == len(self._pieces.path)
+        return self._placement(self._atlas) if tracked else None
+
+    def geo_trajectory(self) -> np.ndarray:
+        path, tracks = self.trajectory(), [np.empty((0, 4))]
+        for piece in self._pieces.mapped:
+            if placement := self._placement(piece.atlas):
+                tracks.append(placement.track(path.times[piece.rows], path.positions[piece.rows]))
+        return np.concatenate(tracks)
 
     def graph(self) -> Graph:
         main = self._pieces.atlases[0]
@@ -139,6 +166,7 @@ class Slam(Mapper):
             raise InputError("nothing to save: no scan has been registered yet")
         if self._is_unmapped() or not self.submap_count:
             self._cut(last=True)
+        self._place(last=False)
         frames = {atlas: self._pieces.frame(atlas) for atlas in self._pieces.atlases}
         self._shelf.save(pathlib.Path(folder).expanduser().resolve(), frames, self.world_from_map)
 
@@ -146,6 +174,9 @@ class Slam(Mapper):
         in_doubt = bool(self._seeker and self._seeker.finder.in_doubt)
         summary = mapping_summary(self._pieces, self.apart, self.saved, self._shelf.aside, in_doubt)
         summary["warnings"] += [CHANGED] * self._site_changed
+        if self._fixes.received or self.config.gnss_topic not in ("", NO_TOPIC):
+            counts, warnings = self._placer.summary()
+            summary |= counts | {"warnings": summary["warnings"] + warnings}
         if self.saved and not self._unjoined:
             return summary | {"up_from": "map"}
         summary["warnings"] += self._level.warnings
@@ -175,6 +206,18 @@ class Slam(Mapper):
     @property
     def _atlas(self) -> Atlas:
         return self._pieces.current.atlas
+
+    @property
+    def _searching(self) -> "Finder | None":
+        return self._seeker.finder if self._seeker and self._unjoined else None
+
+    def _placement(self, atlas: Atlas) -> Placement | None:
+        return atlas.placement and atlas.placement.moved(self._pieces.frame(atlas))
+
+    def _place(self, last: bool) -> None:
+        if self._placer.update(last):
+            self.adjustments += 1
+            self._pieces.forget_frames()
 
     def _add(self, scan: RegisteredScan) -> list[Loop]:
         pieces = self._pieces
@@ -286,6 +329,7 @@ class Slam(Mapper):
         self._pieces.grow(self._closer.atlas if self._closer else self._atlas, joined)
         if not (self.config.clean_map and self._cleaner.revise(self._atlas)):
             self._atlas.drop_last_if_known()
+        self._place(last=False)
         main = self._pieces.atlases[0]
         self._level = Level.find(main.verticals(self._pieces.frame(main)), self._up_by_tf)
         if joined:

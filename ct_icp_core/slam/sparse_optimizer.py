@@ -85,12 +85,12 @@ class SparseOptimizer:
         left, turns = self._mismatch(self._poses)
         by_second = np.zeros((len(left), 6, 6))
         by_second[:, :3, :3] = left[:, :3, :3]
-        by_second[:, 3:, 3:] = 0.5 * (turns[:, 3, None, None] * np.eye(3) + _skews(turns[:, :3]))
+        by_second[:, 3:, 3:] = 0.5 * (turns[:, 3, None, None] * np.eye(3) + skews(turns[:, :3]))
 
         back = inverse(self._poses[self._nodes[:, 1]]) @ self._poses[self._nodes[:, 0]]
         adjoints = np.zeros_like(by_second)
         adjoints[:, :3, :3] = adjoints[:, 3:, 3:] = back[:, :3, :3]
-        adjoints[:, :3, 3:] = _skews(back[:, :3, 3]) @ back[:, :3, :3]
+        adjoints[:, :3, 3:] = skews(back[:, :3, 3]) @ back[:, :3, :3]
 
         residuals = self._residuals(self._poses)
         scales = np.sqrt(self._weights(residuals))
@@ -107,5 +107,5 @@ class SparseOptimizer:
         return np.concatenate([self._poses[:1], self._poses[1:] @ motions])
 
 
-def _skews(vectors: np.ndarray) -> np.ndarray:
+def skews(vectors: np.ndarray) -> np.ndarray:
     return np.cross(np.eye(3), vectors[:, None, :])

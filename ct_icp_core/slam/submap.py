@@ -14,7 +14,7 @@ from ct_icp_core.slam.keyframes import Keyframe
 from ct_icp_core.slam.level.ground import Ground, dominant_normal, find_ground
 from ct_icp_core.slam.level.vertical import Vertical
 from ct_icp_core.slam.results import Removed, View
-from ct_icp_core.slam.surfels import Surfels, level_rotation
+from ct_icp_core.slam.surfels import SHORT_PATH, Surfels, level_rotation, with_larger
 
 # Few resolutions, so that two visits of one place are likely to share theirs.
 _RESOLUTIONS = np.array([0.0625, 0.125, 0.25])
@@ -131,7 +131,10 @@ def build_submap(
     surfels = Surfels.fit(points, sensors, _SURFEL_PIXELS * resolution)
 
     gravity = next((k.scan.up for k in reversed(keyframes) if k.scan.up is not None), None)
-    vertical = _vertical(surfels, middle.scan, gravity, previous, base_from_sensor)
+    planes = surfels
+    if np.linalg.norm(merged.sensors, axis=1).max() <= SHORT_PATH * size:
+        planes = with_larger(surfels, points, sensors, _SURFEL_PIXELS * resolution)
+    vertical = _vertical(planes, middle.scan, gravity, previous, base_from_sensor)
     up = vertical.ground if config.level_submaps else sensor[:3, 2]
     odom_from_submap = make_pose(level_rotation(up), sensor[:3, 3])
     levelling = inverse(odom_from_submap) @ unlevelled

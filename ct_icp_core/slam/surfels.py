@@ -12,6 +12,8 @@ from ct_icp_core.native import _registration as native
 
 _MIN_POINTS = 6
 _OCCUPIED_VOXELS = 0.4
+SHORT_PATH = 0.1
+"""In units of the scene's size: see `with_larger`."""
 _FLAT = cos(radians(25.0))
 
 
@@ -53,6 +55,12 @@ class Surfels:
     def facing(self, direction: np.ndarray) -> np.ndarray:
         """A mask of those whose normal lies roughly along `direction`."""
         return np.abs(self.normals @ direction) > _FLAT
+
+
+def with_larger(surfels: Surfels, points: np.ndarray, sensors: np.ndarray, voxel: float) -> Surfels:
+    """For a sensor that has hardly moved, whose scan lines are too far apart for most surfels."""
+    larger = (Surfels.fit(points, sensors, k * voxel) for k in (1.5, 2.0, 3.0))
+    return Surfels.join([surfels, *larger])
 
 
 def occupied(centres: np.ndarray, points: np.ndarray, voxel: float) -> np.ndarray:

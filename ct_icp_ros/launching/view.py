@@ -11,7 +11,7 @@ from ct_icp_core.files.atomic import write_atomically
 from ct_icp_ros.runtime.settings import NAMESPACE, LaunchSettings, view_frame
 
 PACKAGE = "ct_icp_ros"
-_FROM_SLAM = ("map", "corrected_path", "loops", "elevation")
+_FROM_SLAM = ("map", "grid", "corrected_path", "loops", "elevation")
 _IN_OUR_ODOM = ("path", "odometry")
 _SIZES = {"room": 0.15, "street": 1.0, "town": 3.0}
 """Of the base's arrow and the corrected path, which RViz draws in metres."""

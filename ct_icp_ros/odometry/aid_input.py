@@ -1,4 +1,4 @@
-"""Finding the topics of the IMU and the wheels, and subscribing to those that are wanted."""
+"""Finding the topics of the IMU, the wheels and GNSS, and subscribing to those that are wanted."""
 
 from collections.abc import Callable
 
@@ -6,16 +6,18 @@ from geometry_msgs.msg import TwistStamped, TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import ReliabilityPolicy
-from sensor_msgs.msg import Imu
+from sensor_msgs.msg import Imu, NavSatFix
 
 from ct_icp_core.pipeline import Message
 from ct_icp_core.sensors.aids import IMU_TYPE, WHEEL_TYPES
+from ct_icp_core.sensors.fixes import FIX_TYPE
 from ct_icp_ros.odometry.cloud_input import foreign_publishers, reliability_for
 from ct_icp_ros.odometry.taps import Tap
 from ct_icp_ros.runtime.health import Interval
 
 TYPES = {
     IMU_TYPE: Imu,
+    FIX_TYPE: NavSatFix,
     **dict(zip(WHEEL_TYPES, (Odometry, TwistStamped, TwistWithCovarianceStamped), strict=True)),
 }
 DEPTH = 1000

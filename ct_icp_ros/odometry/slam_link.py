@@ -1,6 +1,6 @@
 """The odometry node's end of the link to the SLAM node."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 from uuid import uuid4
 
@@ -10,6 +10,7 @@ from std_msgs.msg import Float32MultiArray
 from ct_icp_core import OdometryResult
 from ct_icp_core.pipeline import Step
 from ct_icp_core.pipeline.ledger import Ledger
+from ct_icp_core.sensors.fixes import Fix
 from ct_icp_ros.runtime import link
 from ct_icp_ros.runtime.health import Interval
 from ct_icp_ros.runtime.messages import latched
@@ -48,7 +49,7 @@ class SlamLink:
             self._untold = True
         else:
             self._scans_sent += 1
-            self._send(step.result)
+            self._send(step.result, step.fixes)
 
     def refresh(self) -> None:
         """Skipped clouds change the run's figures, which are then sent once a second."""
@@ -60,7 +61,7 @@ class SlamLink:
             self._send()
         self._publisher.wait_for_all_acked(Duration(seconds=DELIVERY_SECONDS))
 
-    def _send(self, scan: OdometryResult | None = None) -> None:
+    def _send(self, scan: OdometryResult | None = None, fixes: Sequence[Fix] = ()) -> None:
         self._untold = False
         update = link.Update(
             session=self._session,
@@ -72,6 +73,7 @@ class SlamLink:
             summary=self._summary(),
             mount=self._ledger.mounting.mount,
             scan=scan,
+            fixes=fixes,
         )
         self._publisher.publish(link.encode(update))
 

@@ -8,6 +8,7 @@ back every float64 bit for bit.
 import array
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,7 @@ from rclpy.node import Node
 from std_msgs.msg import Empty, Float32MultiArray, MultiArrayDimension, MultiArrayLayout
 
 from ct_icp_core import InputError, RegisteredScan, Status
+from ct_icp_core.sensors.fixes import Fix
 from ct_icp_core.sensors.messages import LINK_TOPIC
 from ct_icp_ros.runtime.frames import Mount
 
@@ -43,6 +45,7 @@ class Update:
     """None in an update that only announces a run or refreshes its figures."""
     samples: list[Any] = field(default_factory=list)
     """The time and health of the scans since the last update, for the report."""
+    fixes: Sequence[Fix] = ()
 
     @property
     def run_key(self) -> tuple[str, int]:
@@ -107,6 +110,7 @@ def decode(message: Float32MultiArray) -> Update:
                 piece=int(piece),
                 up=None if up is None else np.array(up, float).reshape(3),
             )
+        fields["fixes"] = tuple(Fix(*row) for row in fields.get("fixes", ()))
         for name, kind in (("session", str), ("run", int), ("scans_sent", int)):
             fields[name] = kind(fields[name])
         return Update(**fields)

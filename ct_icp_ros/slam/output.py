@@ -1,12 +1,10 @@
 """The SLAM node's topics. All are latched, and built again only when their content has changed."""
 
 import time
-from typing import Any
 
 import numpy as np
 from nav_msgs.msg import Path
 from rclpy.node import Node
-from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Image, PointCloud2
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
@@ -18,17 +16,14 @@ from ct_icp_ros.runtime.health import Interval
 from ct_icp_ros.runtime.messages import (
     cloud_message,
     image_message,
-    latched,
     make_header,
     make_point,
     make_vector,
 )
 from ct_icp_ros.runtime.settings import SlamNodeSettings
+from ct_icp_ros.slam.display import Display, Pace
 from ct_icp_ros.slam.run import SlamRun
 
-MAP_SECONDS = 2.0
-MAP_SHARE = 0.1
-"""The share of the time that building the map for its listeners may take."""
 REPEAT_SECONDS = 4.0
 
 
@@ -52,35 +47,6 @@ def loop_markers(header: Header, ends: np.ndarray, size: float = 1.0) -> MarkerA
     )
 
 
-class Display:
-    """A latched topic that is also repeated to its listeners.
-
-    RViz forgets what it shows whenever it resets, as when time jumps. It stays subscribed and
-    tells nobody, so the latch does not help.
-    """
-
-    def __init__(self, node: Node, kind: type, topic: str) -> None:
-        self._publisher: Any = node.create_publisher(kind, topic, latched())
-        self._message = b""
-        self._sent_at = 0.0
-
-    @property
-    def watched(self) -> bool:
-        return self._publisher.get_subscription_count() > 0
-
-    def publish(self, message: Any) -> None:
-        self._message = serialize_message(message)
-        self._send()
-
-    def repeat(self, after_seconds: float) -> None:
-        if self._message and self.watched and time.monotonic() >= self._sent_at + after_seconds:
-            self._send()
-
-    def _send(self) -> None:
-        self._publisher.publish(self._message)
-        self._sent_at = time.monotonic()
-
-
 class SlamOutput:
     def __init__(
         self, node: Node, settings: SlamNodeSettings, saved: SavedMap | None = None
@@ -91,7 +57,7 @@ class SlamOutput:
         self._loops = Display(node, MarkerArray, "loops")
         self._elevation = Display(node, Image, "elevation")
         self._path_interval = Interval(0.5)
-        self._next_map = 0.0
+        self._map_pace = Pace()
         self._sent: dict[str, object] = {}
         self._first_map = np.empty((0, 3))
         if saved:  # At once, so that a user can point at where the robot is.
@@ -110,7 +76,7 @@ class SlamOutput:
         if "elevation" in self._sent:
             self._elevation.publish(image_message(header, np.zeros((1, 1), np.uint8)))
         self._sent.clear()
-        self._next_map = 0.0  # The last run's map may have been far dearer than the new one.
+        self._map_pace = Pace()  # The last run's map may have been far dearer than the new one.
 
     def repeat(self) -> None:
         for display in (self._path, self._map, self._loops, self._elevation):
@@ -134,7 +100,7 @@ class SlamOutput:
         image = run.slam.elevation_image
         if image is not None and self._is_new("elevation", run.slam.submap_count):
             self._elevation.publish(image_message(header, image))
-        wanted = self._map.watched and time.monotonic() > self._next_map
+        wanted = self._map.watched and self._map_pace.due
         if (final or wanted) and run.slam.builds_map and self._is_new("map", version):
             self._publish_map(run, run.mount, header)
 
@@ -144,7 +110,7 @@ class SlamOutput:
         most = max(self._settings.published_map_points // (1 + len(apart)), 1)
         points = np.concatenate([run.slam.map_points(most), *(p.cloud(most).points for p in apart)])
         self._map.publish(cloud_message(header, transform_points(mount.world_from_origin, points)))
-        self._next_map = started + max(MAP_SECONDS, (time.monotonic() - started) / MAP_SHARE)
+        self._map_pace.rest(started)
 
     def _is_new(self, name: str, version: object) -> bool:
         new = self._sent.get(name) != version

@@ -42,7 +42,7 @@ class SlamRun(MappingRun):
         self.submaps_saved = 0
         """Those that saving the map has been tried for."""
         self.owns_map_folder = False
-        self._submaps = 0
+        self._graph = 0, 0
         self._frame: np.ndarray | None = None
 
     @property
@@ -53,7 +53,7 @@ class SlamRun(MappingRun):
     def add(self, update: Update) -> list[Loop]:
         self.latest = update
         first = not self.has_base_path
-        loops = self.take(update.scan, update.mount, update.samples)
+        loops = self.take(update.scan, update.mount, update.samples, update.fixes)
         if update.scan is None:
             return loops
         if (mount := self.mount) and self.slam.placed:
@@ -73,8 +73,9 @@ class SlamRun(MappingRun):
             return
         before, self._frame = self._frame, self.slam.world_from_map
         levelled = before is not None and not np.array_equal(before, self._frame)
-        if levelled or (self.slam.loops and self.slam.submap_count != self._submaps):
-            self._submaps = self.slam.submap_count
+        graph = self.slam.submap_count, self.slam.adjustments
+        if levelled or (self.slam.is_corrected and graph != self._graph):
+            self._graph = graph
             self.corrections += 1
             self.path.replace(self.base_trajectory(self.mount))
 

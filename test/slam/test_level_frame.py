@@ -36,8 +36,12 @@ def test_upside_down_under_a_roof_is_sure_only_with_tf_or_an_imu(source):
     given = {"tf": {"base_from_sensor": origin}, "imu": {"up": origin[2, :3]}}.get(source, {})
     slam = mapped(scans, **given)
     summary = slam.summary()
-    assert plan_error(slam, origin) < 0.1 and summary["up_from"] == source
+    assert summary["up_from"] == source and (not given or plan_error(slam, origin) < 0.1)
     assert ["mirror image" in text for text in summary["warnings"]] == [True] * (not given)
+
+
+def test_a_sensor_on_its_side_in_a_hall_is_not_taken_to_be_level():
+    assert mapped(short((90, 0, 0))[0]).summary()["up_from"] == "unknown"
 
 
 def test_a_level_sensor_keeps_its_frame_exactly():
@@ -50,8 +54,9 @@ def test_the_imu_overrules_a_wrong_mount_and_says_so():
     assert plan_error(slam, origin) < 0.1 and "check the mount" in slam.summary()["warnings"][0]
 
 
-def test_a_parked_robot_is_level_before_its_first_submap():
-    scans, origin = drive(mount=TILTED, parked=0.3)
+@pytest.mark.parametrize(("street", "mount"), [(False, TILTED), (True, (0, 0, 0))])
+def test_a_parked_robot_is_level_before_its_first_submap(street, mount):
+    scans, origin = drive(street, mount=mount, parked=0.55)
     slam = mapped(scans[:8])
     assert slam.submap_count == 0 and slam.world_from_map[2, :3] @ origin[2, :3] > 0.999
 

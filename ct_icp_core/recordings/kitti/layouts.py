@@ -60,6 +60,9 @@ class Layout(ABC):
     def truth(self, stamps: np.ndarray) -> TimesAndPoses | None:
         """The sensor's poses, given the stamps by frame number. Unknown times are NaN."""
 
+    def sensor_from_oxts(self) -> np.ndarray | None:
+        return None
+
 
 class OdometryLayout(Layout):
     name = "KITTI odometry"
@@ -93,6 +96,10 @@ class RawLayout(Layout):
         cameras = self._calibration("cam_to_cam")
         rectified = read_split_transform(cameras, "R_rect_00", None) if cameras else np.eye(4)
         return rectified @ read_split_transform(file)
+
+    def sensor_from_oxts(self) -> np.ndarray | None:
+        file = self._calibration("imu_to_velo")
+        return read_split_transform(file) if file else None
 
     def truth(self, stamps: np.ndarray) -> TimesAndPoses | None:
         oxts, calibration = self.sequence / "oxts", self._calibration("imu_to_velo")

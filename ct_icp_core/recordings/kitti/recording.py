@@ -1,7 +1,9 @@
 """A KITTI sequence as a stream of scans."""
 
+import heapq
 from collections.abc import Iterator
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from ct_icp_core.recordings.kitti import oxts
 from ct_icp_core.recordings.kitti.beams import ELEVATION_CORRECTION, LOWEST_Z, NOTE, correct_beams
 from ct_icp_core.recordings.kitti.layouts import Layout, layout_of, scan_files
 from ct_icp_core.sensors.aids import IMU_TYPE
+from ct_icp_core.sensors.fixes import FIX_TYPE
 from ct_icp_core.sensors.messages import Columns, RawMessage
 from ct_icp_core.sensors.point_times import sweep_phase
 
@@ -37,7 +40,7 @@ class KittiRecording(FileSeries, Dataset):
         )
         self._fix_times("from azimuth" if self._skewed else None)
         self.notes.append(NOTE)
-        self._sequence = layout.sequence
+        self._layout = layout
         files = scan_files(scan_folder)
         self._files = list(files.values())
         stamps = self._read_stamps(layout.stamps_file, list(files))
@@ -47,8 +50,13 @@ class KittiRecording(FileSeries, Dataset):
         self._take_truth(partial(self._read_truth, layout, stamps))
 
     def _beside(self, wanted: Wanted) -> Iterator[RawMessage]:
-        has_imu = (self._sequence / "oxts").is_dir() and wanted(oxts.IMU_TOPIC, IMU_TYPE)
-        return oxts.imu_messages(self._sequence, self._warn) if has_imu else iter(())
+        layout, streams = self._layout, []
+        if (layout.sequence / "oxts").is_dir():
+            if wanted(oxts.IMU_TOPIC, IMU_TYPE):
+                streams.append(oxts.imu_messages(layout.sequence, self._warn))
+            if wanted(oxts.FIX_TOPIC, FIX_TYPE):
+                streams.append(oxts.fix_messages(layout, self.frame_id, self._warn))
+        return iter(heapq.merge(*streams, key=attrgetter("time_ns")))
 
     def _columns(self, file: Path, stamp: float) -> Columns:
         columns = read_columns(file)

@@ -11,6 +11,10 @@ _CHUNK = 1 << 20
 
 
 def write_pcd(path: Path, points: np.ndarray, intensity: np.ndarray | None = None) -> None:
+    write_together({path: pcd_parts(points, intensity)})
+
+
+def pcd_parts(points: np.ndarray, intensity: np.ndarray | None) -> Iterator[bytes]:
     fields = _fields(intensity)
     header = [
         "VERSION 0.7",
@@ -23,7 +27,7 @@ def write_pcd(path: Path, points: np.ndarray, intensity: np.ndarray | None = Non
         f"POINTS {len(points)}",
         "DATA binary",
     ]
-    write_together({path: _parts(header, points, intensity)})
+    return _parts(header, points, intensity)
 
 
 def write_ply(path: Path, points: np.ndarray, intensity: np.ndarray | None = None) -> None:

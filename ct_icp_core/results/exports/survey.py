@@ -79,7 +79,7 @@ def survey(view: "View", config: Config) -> Survey:
     raised = heights > step + _THICKENING * ranges
     blocking = raised & (heights < config.grid_max_height)
     brief = np.zeros(len(points), bool)
-    if config.grid_drop_moving and view.removed is None:  # Cleaning has not been through it.
+    if config.grid_drop_moving:
         hit = np.zeros(shape, np.uint16)
         upright = raised & (heights < 2 * config.grid_max_height)
         np.bitwise_or.at(hit.ravel(), pixels[upright], bits[upright])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ct_icp_core.results.report.pictures import shaded
+from ct_icp_core.results.report.pictures import shaded, stained
 from ct_icp_core.slam.surfels import level_rotation
 
 _MOST_PIXELS = 2400
@@ -54,14 +54,25 @@ class Overview:
         margin = max(0.04 * span.max(), 1.0)
         return np.append(low - margin, span + 2 * margin).round(3).tolist()
 
+    def stain(self, points: np.ndarray, box: list[float]) -> Picture | None:
+        """Every pixel that holds one of the points."""
+        pixel = 2 * max(box[2:]) / _MOST_PIXELS
+        columns, rows = (self._within(points, box) / pixel).astype(np.int32).T
+        mask = np.zeros([int(side / pixel) + 2 for side in box[:1:-1]], bool)
+        mask[rows, columns] = True
+        size = [round(count * pixel, 3) for count in mask.shape[::-1]]
+        return Picture(stained(mask), [*box[:2], *size]) if len(rows) else None
+
+    def _within(self, points: np.ndarray, box: list[float]) -> np.ndarray:
+        places = points @ self._axes.astype(np.float32) - np.array(box[:2], np.float32)
+        return places[((places >= 0) & (places < box[2:])).all(axis=1)]
+
     def picture(self, points: np.ndarray, box: list[float]) -> Picture | None:
         """A pixel is bright where many points stand above each other.
 
         That shows walls and trees alike on a hillside and under a roof, which height does not.
         """
-        places = points @ self._axes.astype(np.float32) - np.array(box[:2], np.float32)
-        places = places[((places >= 0) & (places < box[2:])).all(axis=1)]
-        if not len(places):
+        if not len(places := self._within(points, box)):
             return None
         # Coarser pixels, until those that are hit hold a few points each.
         pixel = max(box[2:]) / _MOST_PIXELS

@@ -12,6 +12,7 @@ from jinja2 import Environment, FileSystemLoader
 
 from ct_icp_core.files.atomic import write_atomically
 from ct_icp_core.files.trajectory_files import TrajectoryFile
+from ct_icp_core.geometry import transform_points
 from ct_icp_core.results.exports.grid import Grid, mean_up
 from ct_icp_core.results.history import History
 from ct_icp_core.results.report import charts
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _FOLDER = Path(__file__).parent
 _MOST_POINTS = 2_000_000
 _MOST_LOOP_ROWS = 500
+_MOST_FIXES = 2000
 
 
 def write_report(
@@ -50,7 +52,7 @@ def write_report(
     error_lines = [
         charts.Line(name, style, found.distances, found.errors)
         for name, style, found in zip(names, ("odometry", "main"), (before, after), strict=True)
-        if found and (found is after or slam.loops or not slam.builds_map)
+        if found and (found is after or slam.is_corrected or not slam.builds_map)
     ]
     period = float(np.median(np.diff(odometry.times))) if len(odometry) > 1 else None
     script = (_FOLDER / "map.js").read_text(encoding="utf-8")
@@ -63,6 +65,7 @@ def write_report(
         summary=summary,
         localising=not slam.builds_map,
         localised=len(trajectory),
+        adjusted=slam.adjustments > 0,
         closing=slam.config.close_loops,
         settings=slam.config.model_dump(),
         names=names,
@@ -109,5 +112,26 @@ def _map(
         "trajectory": view.line(trajectory.positions, gaps),
         "start": view.dots(trajectory.positions[:1]),
         "loops": view.places(slam.loop_ends()).reshape(-1, 4).tolist(),
+        "removed": view.stain(_removed(slam), box) if slam.builds_map else None,
         **trouble,
+        **_fixes(slam, view),
+    }
+
+
+def _removed(slam: "Mapper") -> np.ndarray:
+    most = _MOST_POINTS // (slam.submap_count + 1)
+    parts = [
+        transform_points(view.map_from_submap, points[:: len(points) // most + 1])
+        for view in slam.views()
+        if view.removed and len(points := view.removed.points)
+    ]
+    return np.concatenate([np.empty((0, 3)), *parts])
+
+
+def _fixes(slam: "Mapper", view: Overview) -> dict[str, str]:
+    if (placement := slam.placement) is None:
+        return {}
+    return {
+        name: view.dots(placement.in_map(fixes[:: len(fixes) // _MOST_FIXES + 1]))
+        for name, fixes in (("used", placement.used), ("rejected", placement.rejected))
     }

@@ -38,6 +38,14 @@ def shaded(values: np.ndarray) -> str:
     return _data_url(image)
 
 
+def stained(mask: np.ndarray) -> str:
+    """An image that is clear but for the colour of what was removed, as style.css has it."""
+    image = Image.fromarray(mask.astype(np.uint8))
+    image.putpalette(bytes([0, 0, 0, 190, 110, 255]))
+    image.info["transparency"] = bytes([0, 150])
+    return _data_url(image)
+
+
 def loop_pair(picture: "LoopPicture") -> Pair:
     sides = (
         (picture.earlier_png, picture.earlier_pixels),

@@ -13,6 +13,8 @@ _SOLID_HITS = 4
 # In voxels: the cells in which points share a fate, and those in which feet go with a body.
 _CELL, _FOOT_CELL = 6, 3
 _ROUNDS = 2
+# A point that was seen through goes with a crowd of all times, this many to one that stays.
+_DOUBTED, _SWAMPED = 2, 3
 # What rides along is within this share of the scene's size, in each of so many parts of a submap.
 _RIDING = 0.5
 _PARTS = 4
@@ -37,6 +39,15 @@ def gone_things(
     aboard = np.einsum("nij,nj->ni", poses[:, :3, :3], submap.points[rows[near]]) + poses[:, :3, 3]
     gone[near] |= _outvoted(aboard, gone[near], solid[near], cell)
     gone[near] |= _riding(aboard, gone[near], _PARTS * seen_from // len(submap.poses), cell / 3)
+
+    # In thick snow, each flake has been hit by chance, where another was.
+    doubted = ~gone & (streak >= _DOUBTED)
+    points = submap.points.take(rows, 0)
+    against, unquestioned = (
+        count_around(points.compress(mask, 0), points[doubted], cell / 3)
+        for mask in (gone, ~(gone | doubted))
+    )
+    gone[doubted] = against > _SWAMPED * (unquestioned + 1)
     return gone
 
 

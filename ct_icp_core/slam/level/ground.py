@@ -15,7 +15,10 @@ _WALL_SPREAD = 1.7
 # `_TOUCHING` of a surface stands on it.
 _HIGHEST_MOUNT = 2.5
 _TOUCHING = 0.5
+_HEAD = 2.0
 _FEWEST_COLUMNS = 10
+# A smaller share of the surfaces is no ground, but a wall that a sensor on its side has grazed.
+_TRACE = 0.02
 
 
 class Ground(NamedTuple):
@@ -31,9 +34,14 @@ def find_ground(surfels: Surfels, axes: np.ndarray, axes_are_level: bool) -> Gro
     """
     normals = [dominant_normal(surfels.normals, axis) for axis in axes.T]
     votes = np.array([surfels.facing(normal).sum() + 1 for normal in normals]) * (1, 1, 5)
-    votes[:2] *= [_is_broad(surfels, normal) for normal in normals[:2]]
+    broad = [_is_broad(surfels, normal) for normal in normals]
+    near = [_is_near(surfels, normal) for normal in normals]
+    votes *= [broad[0] and near[0], broad[1] and near[1], broad[2] or near[2]]
+    votes[2] += 1
     axis = int(votes.argmax())
     below, above = _Side(surfels, normals[axis]), _Side(surfels, -normals[axis])
+    if not axes_are_level and 0 < surfels.facing(below.up).sum() < _TRACE * len(surfels):
+        return Ground(below.up, sure=False)
     for side, other in ((below, above), (above, below)):
         if side.outweighs(other) and side.is_open():
             return Ground(side.up)
@@ -41,8 +49,8 @@ def find_ground(surfels: Surfels, axes: np.ndarray, axes_are_level: bool) -> Gro
         return Ground(normals[2])
     if above.is_the_floor(below):
         return Ground(above.up, sure=False)
-    furnished = below.is_the_floor(above)
-    return Ground(below.up, sure=axis == 2 and (furnished or not above.outweighs(below)))
+    doubtful = above.outweighs(below) or above.is_unlikely_over(below)
+    return Ground(below.up, sure=axis == 2 and (below.is_the_floor(above) or not doubtful))
 
 
 def dominant_normal(normals: np.ndarray, seed: np.ndarray) -> np.ndarray:
@@ -63,6 +71,12 @@ def _is_broad(surfels: Surfels, normal: np.ndarray) -> bool:
     return len(flat) > 2 and bool(np.linalg.eigvalsh(np.cov(flat.T))[0] > _WALL_SPREAD**2)
 
 
+def _is_near(surfels: Surfels, normal: np.ndarray) -> bool:
+    """Whether a surface that faces this way is near enough to carry the sensor."""
+    heights = surfels.centres[surfels.facing(normal)] @ normal
+    return int((np.abs(heights) < _HIGHEST_MOUNT).sum()) > FEWEST
+
+
 class _Side:
     """The flat surface under the sensor, were `up` right."""
 
@@ -76,6 +90,10 @@ class _Side:
     def outweighs(self, other: "_Side") -> bool:
         return len(self._flats) > max(4 * len(other._flats), FEWEST)
 
+    def is_unlikely_over(self, other: "_Side") -> bool:
+        """A sensor is seldom just under the ceiling, or under one and far over the floor."""
+        return self._depth < np.inf and other._depth > min(max(2 * self._depth, _HEAD), 2 * _HEAD)
+
     def is_open(self) -> bool:
         """A ceiling has walls, and they end at the floor, not far beyond the sensor."""
         beyond = int((self._things[:, 2] > _HIGHEST_MOUNT).sum())
@@ -83,22 +101,15 @@ class _Side:
 
     def is_the_floor(self, other: "_Side") -> bool:
         """Things stand on a floor, and stop short of a ceiling."""
-        standing, apart = self._columns()
-        if other._columns()[1] > 3 * apart + _FEWEST_COLUMNS:
-            return self._depth < 1.5 * other._depth or self._depth == np.inf
-        near = self.outweighs(other) and self._depth < _HIGHEST_MOUNT
-        return near and standing > 2 * apart + _FEWEST_COLUMNS
+        clearer = other._things_apart() > 3 * self._things_apart() + _FEWEST_COLUMNS
+        return clearer and (self._depth < 1.5 * other._depth or self._depth == np.inf)
 
-    def _columns(self) -> tuple[int, int]:
-        """Counts of places with a low thing that touches the surface, and with one clear of it."""
+    def _things_apart(self) -> int:
+        """The count of places where both the surface and a thing that is clear of it were seen."""
         surface = self._flats[np.abs(self._flats[:, 2] + self._depth) < _TOUCHING / 2]
-        cells, column = np.unique(_cells(self._things), return_inverse=True)
-        low, high = np.full(len(cells), np.inf), np.full(len(cells), -np.inf)
-        np.minimum.at(low, column, self._things[:, 2])
-        np.maximum.at(high, column, self._things[:, 2])
-        touching = low < _TOUCHING - self._depth
-        apart = ~touching & np.isin(cells, _cells(surface))
-        return int((touching & (high < 0)).sum()), int(apart.sum())
+        touching = self._things[self._things[:, 2] < _TOUCHING - self._depth]
+        apart = np.setdiff1d(_cells(self._things), _cells(touching))
+        return len(np.intersect1d(apart, _cells(surface)))
 
 
 def _cells(points: np.ndarray) -> np.ndarray:

@@ -10,7 +10,8 @@ from ct_icp_core.geometry import inverse, transform_points
 from ct_icp_core.odometry import RegisteredScan, Status
 from ct_icp_core.slam.keyframes import Window
 from ct_icp_core.slam.known import KnownMap
-from ct_icp_core.slam.localization.hint import Hint, on_mapped_ground, search_near
+from ct_icp_core.slam.localization.beacon import Beacon
+from ct_icp_core.slam.localization.hint import LEAST_RADIUS, Hint, on_mapped_ground, search_near
 from ct_icp_core.slam.localization.query import Query
 from ct_icp_core.slam.localization.sightings import Sighting, Survey
 from ct_icp_core.slam.localization.verdict import Trial
@@ -20,8 +21,7 @@ from ct_icp_core.slam.localization.verdict import Trial
 _FIRST_STEP, _LONGEST_STEP = 0.25, 0.75
 _DOUBT = 4.0
 _RECKONING = 10.0
-# The least that a user's pose may be wrong by, in sizes, and in heading.
-_HINT_RADIUS = 0.3
+# By which a user's heading may be wrong.
 _HINT_ANGLE = radians(45.0)
 # At a standstill, search again with fresh scans after this many seconds.
 _PATIENCE = 10.0
@@ -38,6 +38,7 @@ class Finder:
         self._latest: RegisteredScan | None = None
         self._suggestion: tuple[np.ndarray, float] | None = None
         self._poor = 0
+        self.beacon = Beacon()
         self.restart()
 
     @property
@@ -54,6 +55,7 @@ class Finder:
         """Forget everything but where the odometry is."""
         self._window = Window(self._config)
         self._latest = latest
+        self.beacon.forget()
         self._hint: Hint | None = None
         self._hint_exposure = 0.0
         self._suspects: list[Sighting] = []
@@ -63,6 +65,7 @@ class Finder:
     def turn_to(self, known: KnownMap) -> None:
         """Search another map from now on."""
         self._known, self._hint, self._suspects = known, None, []
+        self.beacon.forget()
 
     def doubt(self) -> None:
         """Believe no answer for a while, as a place has turned out to have a look-alike."""
@@ -89,6 +92,7 @@ class Finder:
             self._hint, before = None, scan
         if broken or self._poor == _POOR_SCANS or scan.end_time > before.end_time + _SILENCE:
             self._reckon_until = 0.0
+            self.beacon.forget()
             self._renew_window()
         elif scan.end_time > self._next_time:
             self._renew_window()
@@ -98,9 +102,11 @@ class Finder:
         if self._window.add(0, scan):
             self._window.slide()
             self._next_time = scan.end_time + _PATIENCE
+        if self.beacon.follow(scan):
+            self._next_travel = 0.0
         if self._suggestion:
             (pose, radius), self._suggestion = self._suggestion, None
-            radius = max(radius, _HINT_RADIUS * self._window.size)
+            radius = max(radius, LEAST_RADIUS * self._window.size)
             anchor, ahead = before.end[:3, 3], before.end[:3, 0]
             self._hint = Hint(pose @ inverse(before.end), anchor, radius, _HINT_ANGLE, ahead)
             self._hint_exposure, self._next_travel = self._window.exposure, 0.0
@@ -134,8 +140,11 @@ class Finder:
         return replace(self._hint, radius=self._hint.radius + drift)
 
     def _near_hint(self, survey: Survey, lasting: bool = False) -> Sighting | None:
-        if (hint := self._drifted_hint()) is None:
-            return None
+        hints = self._drifted_hint(), self.beacon.hint(survey.query, self._known)
+        found = (self._near(hint, survey, lasting) for hint in hints if hint)
+        return next(filter(None, found), None)
+
+    def _near(self, hint: Hint, survey: Survey, lasting: bool) -> Sighting | None:
         query, known = survey.query, self._known
         node = known.near(transform_points(hint.map_from_odom, hint.anchor))[0][0]
         up = query.submap(known.resolutions[node]).odom_from_submap[:3, 2]

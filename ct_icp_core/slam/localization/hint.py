@@ -15,6 +15,8 @@ from ct_icp_core.slam.localization.query import Query
 from ct_icp_core.slam.localization.surroundings import Surroundings, surfaces
 from ct_icp_core.slam.surfels import level_rotation
 
+LEAST_RADIUS = 0.3
+"""By which a hint may be wrong, in units of the scene's size."""
 _SAME_UP = cos(radians(10.0))
 _GRID_SIZES = 1.5
 _YAW_STEP = radians(3.0)

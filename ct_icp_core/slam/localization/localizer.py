@@ -2,7 +2,7 @@
 
 import pathlib
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -18,6 +18,9 @@ from ct_icp_core.slam.results import Graph, MapCloud, View
 from ct_icp_core.slam.saved.reading import SavedMap
 from ct_icp_core.slam.summary import CHANGED
 from ct_icp_core.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    from ct_icp_core.slam.localization.finder import Finder
 
 # The odometry carries the pose through this many scans that do not fit, as when a lorry passes.
 _MOST_COASTING = 10
@@ -106,6 +109,8 @@ class Localizer(Mapper):
                 f"lost or off the map {self.times_lost} time(s); trajectory.tum has no poses there"
             )
         warnings += [CHANGED] * self._site_changed
+        if self._fixes.received and not self.placement:
+            warnings.append("the fixes were of no use, as the map was made without any")
         return {
             "mode": "localization",
             "map": str(self.saved.path),
@@ -115,6 +120,10 @@ class Localizer(Mapper):
             "times_lost": self.times_lost,
             "warnings": warnings,
         }
+
+    @property
+    def _searching(self) -> "Finder | None":
+        return None if self._state is State.LOCALIZED else self._finder
 
     def _add(self, scan: RegisteredScan) -> list[Loop]:
         before, self._latest = self._latest or scan, scan

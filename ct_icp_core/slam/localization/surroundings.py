@@ -14,11 +14,9 @@ from ct_icp_core.slam.known import KnownMap
 from ct_icp_core.slam.lasting import align_lasting
 from ct_icp_core.slam.refinement import Alignment, align
 from ct_icp_core.slam.submap import Submap
-from ct_icp_core.slam.surfels import Surfels
+from ct_icp_core.slam.surfels import SHORT_PATH, Surfels, with_larger
 
 _SUBMAPS_AROUND = 3
-# In units of the scene's size: a shorter path leaves the scan lines too far apart for most surfels.
-_SHORT_PATH = 0.1
 
 
 class Surroundings:
@@ -47,8 +45,7 @@ class Surroundings:
 
 def surfaces(submap: Submap) -> Surfels:
     """Its surfels, and larger ones as well if the sensor has hardly moved."""
-    if submap.radius > _SHORT_PATH * submap.size:
+    if submap.radius > SHORT_PATH * submap.size:
         return submap.surfels
     sensors = submap.positions[submap.seen_from].astype(np.float32)
-    larger = [Surfels.fit(submap.points, sensors, k * submap.surfel_voxel) for k in (1.5, 2.0, 3.0)]
-    return Surfels.join([submap.surfels, *larger])
+    return with_larger(submap.surfels, submap.points, sensors, submap.surfel_voxel)

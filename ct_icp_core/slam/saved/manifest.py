@@ -56,11 +56,23 @@ class Images(_Model):
     span: float = Field(gt=0)
 
 
+class Earth(_Model):
+    """Where the map lies, in east, north and up at a point of WGS 84."""
+
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-360, le=360)
+    height: float = Field(ge=-1e5, le=1e5)
+    tangent_from_map: list[float] = Field(min_length=16, max_length=16)
+    heading_deviation: float = Field(ge=0)
+    fixes: list[float] = Field(min_length=10)
+
+
 class Manifest(_Model):
     settings: dict[str, Any]
     images: Images
     graph: File
     submaps: list[Entry] = Field(min_length=1)
+    earth: Earth | None = None
 
     def files(self) -> dict[str, File]:
         files = {self.graph.name("graph"): self.graph}
@@ -70,6 +82,8 @@ class Manifest(_Model):
 
     def encode(self) -> bytes:
         content = {"format": FORMAT, "version": VERSION, **self.model_dump(mode="json")}
+        if self.earth is None:
+            del content["earth"]
         return json.dumps({**content, "sha256": checksum(content)}, indent=1).encode() + b"\n"
 
     @classmethod

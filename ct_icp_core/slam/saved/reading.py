@@ -14,6 +14,7 @@ from ct_icp_core.slam.known import KnownMap
 from ct_icp_core.slam.place import Features, Place
 from ct_icp_core.slam.results import MapCloud, View
 from ct_icp_core.slam.saved import records
+from ct_icp_core.slam.saved.earth import unpack_placement
 from ct_icp_core.slam.saved.folder import MapFolder
 from ct_icp_core.slam.saved.manifest import NAME, DamageError, Entry
 
@@ -35,6 +36,9 @@ class SavedMap(KnownMap):
         with self.folder.refusing():
             if len(self.entries) < len(self.manifest.submaps) or max(self.entries) >= count:
                 raise DamageError(f"{NAME} does not fit the graph's nodes")
+            earth = self.manifest.earth
+            self.placement = unpack_placement(earth, count) if earth else None
+            """Where it lies on the Earth, if that is known."""
 
         self.place = lru_cache(_PLACES_IN_MEMORY)(partial(_read_place, self.folder, self.entries))
         self.point_count = 0

@@ -121,13 +121,16 @@ def unpack_graph(data: bytes) -> tuple[Graph, np.ndarray]:
 
 
 def _require_rigid(poses: np.ndarray) -> None:
+    _require(is_rigid(poses), "a pose that is not rigid")
+
+
+def is_rigid(poses: np.ndarray) -> bool:
     rotations = poses[:, :3, :3]
-    _require(
+    return (
         bool((np.abs(poses) < _FARTHEST).all())
         and np.allclose(rotations @ rotations.transpose(0, 2, 1), np.eye(3), atol=1e-3)
         and np.allclose(poses[:, 3], (0, 0, 0, 1))
-        and bool((np.linalg.det(rotations) > 0).all()),
-        "a pose that is not rigid",
+        and bool((np.linalg.det(rotations) > 0).all())
     )
 
 

@@ -25,8 +25,9 @@ from ct_icp_core.slam.atlas import Atlas
 from ct_icp_core.slam.place import Place
 from ct_icp_core.slam.results import Graph
 from ct_icp_core.slam.saved import records
+from ct_icp_core.slam.saved.earth import pack_placement
 from ct_icp_core.slam.saved.folder import MapFolder
-from ct_icp_core.slam.saved.manifest import NAME, DamageError, Entry, File, Images, Manifest
+from ct_icp_core.slam.saved.manifest import NAME, DamageError, Earth, Entry, File, Images, Manifest
 
 _OURS = re.compile(r"(graph|submap|features)-[0-9a-f]{16}\.npz|\..+\.part")
 _KEPT = "it is never overwritten, so move it away or choose another output folder"
@@ -73,13 +74,15 @@ class MapWriter:
         """False, with nothing written, if it would undo another run's change to the loaded map."""
         folder = folder.expanduser().resolve()
         graph = Graph(map_from_atlas @ atlas.graph.poses, atlas.graph.edges)
+        placement = atlas.placement and atlas.placement.moved(map_from_atlas)
+        earth = pack_placement(placement, graph.poses) if placement else None
         with writing(folder):
             folder.parent.mkdir(parents=True, exist_ok=True)
             with _opened(folder.parent) as parent:
                 with suppress(OSError):  # Some network file systems have no locks.
                     fcntl.flock(parent, fcntl.LOCK_EX)
                 write = partial(
-                    self._write, atlas, config, records.pack_graph(graph, world_from_map)
+                    self._write, atlas, config, earth, records.pack_graph(graph, world_from_map)
                 )
                 ours, loaded = self._written.get(folder), atlas.saved
                 old = check_target(folder, frozenset(ours.files() if ours else ()))
@@ -91,7 +94,13 @@ class MapWriter:
         return True
 
     def _write(
-        self, atlas: Atlas, config: Config, graph: bytes, folder: Path, has: set[str]
+        self,
+        atlas: Atlas,
+        config: Config,
+        earth: Earth | None,
+        graph: bytes,
+        folder: Path,
+        has: set[str],
     ) -> Manifest:
         """Write the files that the folder lacks, and then the manifest."""
 
@@ -129,6 +138,7 @@ class MapWriter:
             images=Images(levelled=config.level_submaps, span=config.elevation_span),
             graph=store("graph", graph),
             submaps=entries,
+            earth=earth,
         )
         _sync(folder)  # A power cut must not leave the manifest without its files.
         write_atomically(folder / NAME, manifest.encode())
