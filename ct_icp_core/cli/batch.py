@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ct_icp_core.cli.options import Assignments, ConfigFile, NoLoops, Profile
 from ct_icp_core.cli.run import NODE_OPTIONS
 
 _PROGRAM = "ct_icp_core.cli.batch_run"
@@ -32,19 +33,10 @@ def batch(
     topic: Annotated[
         str | None, typer.Option(help="The cloud topic, if the bags have several.")
     ] = None,
-    profile: Annotated[
-        str, typer.Option(help="A named set of settings, such as driving or high_frequency.")
-    ] = "auto",
-    config: Annotated[
-        Path | None, typer.Option(help="Settings in YAML, over the profile's.", metavar="FILE")
-    ] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", help="One setting, over the file's. Repeatable.", metavar="KEY=VALUE"
-        ),
-    ] = None,
-    no_loops: Annotated[bool, typer.Option("--no-loops", help="Do not close loops.")] = False,
+    profile: Profile = "auto",
+    config: ConfigFile = None,
+    assignments: Assignments = None,
+    no_loops: NoLoops = False,
     map_folder: Annotated[
         Path | None,
         typer.Option("--map", help="A saved map to extend, or to localise in.", metavar="DIR"),

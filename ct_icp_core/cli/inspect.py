@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ct_icp_core.cli.options import Assignments
 from ct_icp_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,12 +37,7 @@ def inspect(
     ] = None,
     seconds: Annotated[float, typer.Option(help="How long to listen to a live topic.")] = 3.0,
     config: Annotated[Path | None, typer.Option(help="Settings in YAML.", metavar="FILE")] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", help="One setting, over the file's. Repeatable.", metavar="KEY=VALUE"
-        ),
-    ] = None,
+    assignments: Assignments = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
 ) -> None:
     """Show topics, rate, gaps, fields, point times, frames and QoS, and how to mend any fault."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ct_icp_core.cli.options import Assignments, ConfigFile, NoLoops, Profile
 from ct_icp_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,22 +32,13 @@ def run(
     topic: Annotated[
         str | None, typer.Option(help="The cloud topic, if the bag has several.")
     ] = None,
-    profile: Annotated[
-        str, typer.Option(help="A named set of settings, such as driving or high_frequency.")
-    ] = "auto",
-    config: Annotated[
-        Path | None, typer.Option(help="Settings in YAML, over the profile's.", metavar="FILE")
-    ] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", help="One setting, over the file's. Repeatable.", metavar="KEY=VALUE"
-        ),
-    ] = None,
+    profile: Profile = "auto",
+    config: ConfigFile = None,
+    assignments: Assignments = None,
     threads: Annotated[
         int | None, typer.Option(help="Threads for the odometry.", metavar="N")
     ] = None,
-    no_loops: Annotated[bool, typer.Option("--no-loops", help="Do not close loops.")] = False,
+    no_loops: NoLoops = False,
     truth: Annotated[
         Path | None,
         typer.Option(help="A TUM or KITTI trajectory to score against.", metavar="FILE"),
