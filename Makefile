@@ -12,6 +12,7 @@ CPP_CHECKS := $(CPP:%=$(VENV)/checked/%)
 DEMO_DRIVE := $(VENV)/demo-drive
 PEERS := $(VENV)/peers
 OLDEST := $(VENV)/oldest
+AARCH64 := $(VENV)/aarch64
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1
 
 # A sourced ROS brings its own rclpy, which must never meet the wheels. This file marks such an
@@ -20,7 +21,8 @@ SYSTEM_ROS := $(VENV)/system-ros.txt
 PIP_INSTALL = $(BIN)/python -m pip install --disable-pip-version-check --quiet \
 	$$([ ! -e $(SYSTEM_ROS) ] || echo --constraint $(SYSTEM_ROS))
 
-.PHONY: install workspace demo test pytest test-oldest lint extras bench fuzz soak picture clean
+.PHONY: install workspace demo test pytest test-oldest test-aarch64 lint extras bench fuzz soak \
+	picture clean
 .DELETE_ON_ERROR:
 
 install: $(VENV)/ros-ready
@@ -52,6 +54,13 @@ pytest: $(VENV)/dev-installed extras $(VENV)/browser-ready
 # The tests on Python 3.10, with each library at its lower bound, in an environment of their own.
 test-oldest: $(OLDEST).txt
 	PIP_CONSTRAINT="$(abspath $<)" $(MAKE) pytest VENV=$(OLDEST) PYTHON="$(OLDEST_PYTHON)"
+
+# The core, cross-compiled and emulated: its own tests, then its poses against this machine's.
+test-aarch64: install
+	sh test/aarch64/build.sh $(BIN)/python $(AARCH64)
+	$(ONE_THREAD) $(AARCH64)/python -m pytest test/odometry/test_native_core.py \
+		test/sensors/test_cloud_decoder.py $(ARGS)
+	$(ONE_THREAD) $(BIN)/python test/aarch64/compare.py $(AARCH64)/python
 
 lint: $(VENV)/dev-installed
 	$(BIN)/ruff check
