@@ -1,5 +1,7 @@
 """Rigid transforms as 4 x 4 matrices."""
 
+from math import atan2, hypot
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -19,6 +21,11 @@ def yaw_pose(yaw: float, translation: np.ndarray) -> np.ndarray:
 
 def inverse(pose: np.ndarray) -> np.ndarray:
     """Invert one pose or a stack of them."""
+    if pose.ndim == 2:  # The odometry does this several times a scan, and plain floats are quicker.
+        (a, b, c, x), (d, e, f, y), (g, h, i, z), *_ = pose.tolist()
+        back = -(a * x + d * y + g * z), -(b * x + e * y + h * z), -(c * x + f * y + i * z)
+        numbers = a, d, g, back[0], b, e, h, back[1], c, f, i, back[2], 0.0, 0.0, 0.0, 1.0
+        return np.array(numbers).reshape(4, 4)
     rotation = np.swapaxes(pose[..., :3, :3], -1, -2)
     return make_pose(rotation, -(rotation @ pose[..., :3, 3:])[..., 0])
 
@@ -34,8 +41,8 @@ def rotation_vector(pose: np.ndarray) -> np.ndarray:
 
 def rotation_angle(pose: np.ndarray) -> float:
     """The size of a pose's rotation, in radians."""
-    axis = (pose[2, 1] - pose[1, 2], pose[0, 2] - pose[2, 0], pose[1, 0] - pose[0, 1])
-    return float(np.arctan2(np.linalg.norm(axis), np.trace(pose[:3, :3]) - 1.0))
+    (a, b, c), (d, e, f), (g, h, i) = pose[:3, :3].tolist()
+    return atan2(hypot(h - f, c - g, d - b), a + e + i - 1.0)
 
 
 def interpolate(begin: np.ndarray, end: np.ndarray, alpha: float | np.ndarray) -> np.ndarray:

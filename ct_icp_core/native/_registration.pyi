@@ -80,6 +80,8 @@ class IcpResult:
     prior_hessian: np.ndarray
     matched_normals: np.ndarray
     inlier_normals: np.ndarray
+    def firmness(self, slack: float) -> tuple[float, float]: ...
+    def end_covariance(self, data_variance: float, prior_variance: float) -> np.ndarray | None: ...
 
 def register_knots(
     voxel_map: VoxelMap,

@@ -79,11 +79,13 @@ def make_frame(
         begin = end = float(seconds) if abs(seconds) <= MAX_TIME else np.nan
     else:
         begin, end = _time_span(xyz, seconds)
-        keep = keep[abs(seconds[keep]) <= MAX_TIME]
+        seconds = seconds.take(keep)
+        if not (timed := abs(seconds) <= MAX_TIME).all():
+            keep, seconds = keep[timed], seconds[timed]
     brightness = None if intensity is None else _kept_intensity(intensity, len(xyz), keep)
     if not end - begin >= _SHORTEST_SWEEP:
         return Frame(xyz.take(keep, 0), np.ones(len(keep), np.float32), end, end, brightness)
-    alphas = (seconds[keep] - begin) / (end - begin)
+    alphas = (seconds - begin) / (end - begin)
     return Frame(xyz.take(keep, 0), alphas.astype(np.float32), begin, end, brightness)
 
 

@@ -60,12 +60,9 @@ class Fit:
     ) -> "Fit":
         if not icp.matches:
             return cls(icp, 0.0, 0.0, point_variance)
-        slack = 2 * DEGENERATE_BELOW * np.trace(icp.matched_normals) * np.eye(3)
-        inliers, matched = icp.inlier_normals + slack, icp.matched_normals + slack
-        support = np.cbrt(np.linalg.det(inliers)) / keypoints
-        agreement = np.linalg.eigvals(np.linalg.solve(matched, inliers)).real.min()
+        support, agreement = icp.firmness(2 * DEGENERATE_BELOW)
         matches = icp.matches / keypoints
-        return cls(icp, float(support), float(agreement), point_variance, aside, matches)
+        return cls(icp, support / keypoints, agreement, point_variance, aside, matches)
 
     @cached_property
     def covariance(self) -> np.ndarray:
@@ -99,15 +96,8 @@ class Fit:
         return (axes * (covariance @ axes)).sum(axis=0)
 
     def _covariance(self, point_variance: float) -> np.ndarray:
-        icp = self.icp
-        information = icp.data_hessian / point_variance + icp.prior_hessian / self.point_variance
-        try:
-            root = np.linalg.cholesky(information)[-6:, -6:]
-        except np.linalg.LinAlgError:
-            return unknown_covariance()
-        # The last block of the factor is that of the end pose, with the other knots marginalised.
-        spread = np.linalg.inv(root)
-        return spread.T @ spread if np.isfinite(spread).all() else unknown_covariance()
+        covariance = self.icp.end_covariance(point_variance, self.point_variance)
+        return unknown_covariance() if covariance is None else covariance
 
     @property
     def variance(self) -> np.ndarray:

@@ -65,13 +65,16 @@ class Uncertainty:
         error = fit.covariance if fit.solved else np.zeros((6, 6))
         # The first scan's own error is in every later pose.
         self.drift += _KEPT * (way / scene_range if self.drift.any() else 1.0) * error
-        local, free = error.copy(), np.zeros((3, 3))
+        local = error.copy()
         if fit.solved and fit.degenerate:
             free = _freedom(fit)
             local[:3, :3] += _SLIP**2 * free
             self.drift[3:, 3:] += _BENDING * way * np.trace(free) * np.eye(3)
         # In the open, footprints hold the pose, and the fit's covariance has their error.
-        self.drift[:3, :3] += self._reckoning.after(step, free * (not fit.in_the_open))
+        if fit.solved and fit.degenerate and not fit.in_the_open:
+            self.drift[:3, :3] += self._reckoning.after(step, _freedom(fit))
+        else:
+            self._reckoning = _Reckoning()
         twist += _JITTER * axes.T @ local @ axes
         if step.outcome.unbacked:
             error, local = error + _UNBACKED, local + _UNBACKED
@@ -107,7 +110,6 @@ class _Reckoning:
         """What this step adds to the drift."""
         prediction, share = step.outcome.prediction, float(free.trace())
         if not share:
-            self._speed_variance = self._deviation = 0.0
             return free
         known = [self._speed_variance + share * _WANDER * prediction.elapsed]
         if isinstance(prediction, Guided):

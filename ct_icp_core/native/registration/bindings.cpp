@@ -8,6 +8,7 @@
 #include "icp.hpp"
 #include "neighbours.hpp"
 #include "plan_search.hpp"
+#include "quality.hpp"
 #include "sampling.hpp"
 #include "simd.hpp"
 #include "surfels.hpp"
@@ -159,6 +160,8 @@ void BindIcp(py::module_& module) {
         .def_readonly("weight", &IcpResult::weight)
         .def_readonly("rms", &IcpResult::rms)
         .def_readonly("data_hessian", &IcpResult::data_hessian)
+        .def("firmness", &Firmness, "slack"_a)
+        .def("end_covariance", &EndCovariance, "data_variance"_a, "prior_variance"_a)
         .def_readonly("data_gradient", &IcpResult::data_gradient)
         .def_readonly("prior_hessian", &IcpResult::prior_hessian)
         .def_readonly("matched_normals", &IcpResult::matched_normals)

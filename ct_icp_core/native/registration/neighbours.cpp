@@ -20,14 +20,15 @@ struct Candidates {
 
     void Append(const VoxelMap::Block& block, const Vector3f& query) {
         for (int i = 0; i < block.count; i += kLanes) {
-            const Floats dx = LanesAt(block.x + i) - query.x();
-            const Floats dy = LanesAt(block.y + i) - query.y();
-            const Floats dz = LanesAt(block.z + i) - query.z();
+            const VoxelMap::Group& group = block.GroupOf(i);
+            const Floats dx = LanesAt(group.x) - query.x();
+            const Floats dy = LanesAt(group.y) - query.y();
+            const Floats dz = LanesAt(group.z) - query.z();
             LanesAt(x + size + i) = dx;
             LanesAt(y + size + i) = dy;
             LanesAt(z + size + i) = dz;
             LanesAt(squared + size + i) = dx * dx + dy * dy + dz * dz;
-            std::memcpy(views + size + i, block.views + i, kLanes * sizeof(View));
+            std::memcpy(views + size + i, group.views, kLanes * sizeof(View));
         }
         size += block.count;
     }

@@ -24,7 +24,7 @@ uint32_t Lot(float x, float y, float z, uint32_t salt) {
 
 // The arithmetic for a batch of points, free of branches so that it runs on whole vectors.
 struct Batch {
-    int x[kBatch], y[kBatch], z[kBatch], wanted[kBatch];
+    uint64_t key[kBatch];  // kNoKey for a point that is out of range
     uint32_t lot[kBatch];
 };
 
@@ -36,14 +36,73 @@ void Classify(const float* xyz, size_t count, float per_metre, float nearest, fl
         const float squared = x * x + y * y + z * z;
         const int wanted = (squared >= nearest * nearest) & (squared <= farthest * farthest);
         const auto voxel = [&](float v) { return RoundDown(ZeroUnless(wanted, v * per_metre)); };
-        batch.wanted[i] = wanted;
-        batch.x[i] = voxel(x), batch.y[i] = voxel(y), batch.z[i] = voxel(z);
+        batch.key[i] = KeyOf(voxel(x), voxel(y), voxel(z)) | (static_cast<uint64_t>(wanted) - 1);
         batch.lot[i] = Lot(x, y, z, 0);
     }
 }
 
 // A ticket holds a lot in its high half and the point's index in its low half.
 uint64_t Ticket(uint32_t lot, size_t index) { return uint64_t{lot} << 32 | index; }
+
+// The lowest ticket of each voxel. Whether a voxel is new cannot be predicted, so nothing branches
+// on that, and the table is kept so empty that a look-up seldom takes a second step.
+class Draw {
+public:
+    // Its memory is kept from one scan to the next.
+    void Begin(size_t points) {
+        size_ = 0;
+        entries_.resize(std::max(entries_.size(), kBatch + 1));
+        for (bits_ = 10; bits_ < 16 && (size_t{1} << bits_) < kSlack * points;) ++bits_;
+        slots_.assign(size_t{1} << bits_, 0);
+    }
+
+    // At most `kBatch` at a time.
+    void Enter(const uint64_t* keys, const uint64_t* tickets, size_t count) {
+        if (entries_.size() <= size_ + count) entries_.resize(2 * (size_ + count));
+        if (2 * (size_ + count) > slots_.size()) Grow();
+        Entry* entries = entries_.data();
+        uint32_t size = size_, *slots = slots_.data();
+        const size_t mask = slots_.size() - 1;
+        for (size_t i = 0; i < count; ++i) {
+            entries[size + 1] = {keys[i], tickets[i]};
+            for (size_t at = HomeOf(keys[i], bits_);; at = (at + 1) & mask) {
+                const uint32_t is_new = slots[at] == 0, index = slots[at] | (-is_new & (size + 1));
+                if (entries[index].key != keys[i]) continue;
+                slots[at] = index;
+                size += is_new;
+                entries[index].ticket = std::min(entries[index].ticket, tickets[i]);
+                break;
+            }
+        }
+        size_ = size;
+    }
+
+    std::vector<uint64_t> Winners() const {
+        std::vector<uint64_t> tickets(size_);
+        for (uint32_t i = 0; i < size_; ++i) tickets[i] = entries_[i + 1].ticket;
+        return tickets;
+    }
+
+private:
+    static constexpr size_t kSlack = 4;
+
+    void Grow() {
+        slots_.assign(size_t{1} << (bits_ += 2), 0);
+        for (uint32_t i = 1; i <= size_; ++i) {
+            size_t at = HomeOf(entries_[i].key, bits_);
+            while (slots_[at]) at = (at + 1) & (slots_.size() - 1);
+            slots_[at] = i;
+        }
+    }
+
+    struct Entry {
+        uint64_t key, ticket;
+    };
+    std::vector<Entry> entries_;   // from 1 on
+    std::vector<uint32_t> slots_;  // 0 where empty
+    uint32_t size_ = 0;
+    int bits_ = 0;
+};
 
 // A radix sort of the tickets by their lots.
 void SortByLot(std::vector<uint64_t>& tickets) {
@@ -63,9 +122,9 @@ std::vector<uint32_t> GridSample(const Vector3f* points, size_t count, float vox
                                  float min_range, float max_range) {
     if (!(voxel_size > 0)) throw std::invalid_argument("the voxel size must be positive");
     const float farthest = std::min(max_range, 1e6f * voxel_size), per_metre = 1 / voxel_size;
-    VoxelTable table(std::max(std::min<size_t>(count, 1 << 14), count / 4));
-    std::vector<uint64_t> winners;
-    winners.reserve(std::min<size_t>(count, 1 << 15));
+    thread_local Draw kept;
+    Draw& draw = kept;
+    draw.Begin(count);
     Batch batch;
     for (size_t first = 0; first < count; first += kBatch) {
         const size_t size = std::min(kBatch, count - first);
@@ -75,20 +134,16 @@ std::vector<uint32_t> GridSample(const Vector3f* points, size_t count, float vox
         uint64_t keys[kBatch + 1], tickets[kBatch + 1], key = kNoKey, ticket = 0;
         size_t runs = 0;
         for (size_t i = 0; i < size; ++i) {
-            if (!batch.wanted[i]) continue;
-            const uint64_t next = KeyOf({batch.x[i], batch.y[i], batch.z[i]});
+            const uint64_t next = batch.key[i];
+            if (next == kNoKey) continue;
             const uint64_t fresh = next != key;
             runs += fresh;
             keys[runs] = key = next;
             tickets[runs] = ticket = std::min(ticket | -fresh, Ticket(batch.lot[i], first + i));
         }
-        for (size_t run = 1; run <= runs; ++run) table.Prefetch(keys[run]);
-        for (size_t run = 1; run <= runs; ++run) {
-            const uint32_t slot = table.FindOrAdd(keys[run], static_cast<uint32_t>(winners.size()));
-            if (slot == winners.size()) winners.push_back(tickets[run]);
-            winners[slot] = std::min(winners[slot], tickets[run]);
-        }
+        draw.Enter(keys + 1, tickets + 1, runs);
     }
+    std::vector<uint64_t> winners = draw.Winners();
     // Winners of crowded voxels hold low lots, so the order is drawn afresh.
     for (uint64_t& ticket : winners) {
         const auto index = static_cast<uint32_t>(ticket);

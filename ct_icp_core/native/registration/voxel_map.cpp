@@ -11,8 +11,9 @@ namespace {
 bool Crowded(const VoxelMap::Block& block, const Vector3f& point, float squared) {
     Ints close{};
     for (int i = 0; i < block.count; i += kLanes) {
-        const Floats x = LanesAt(block.x + i) - point.x(), y = LanesAt(block.y + i) - point.y(),
-                     z = LanesAt(block.z + i) - point.z();
+        const VoxelMap::Group& group = block.GroupOf(i);
+        const Floats x = LanesAt(group.x) - point.x(), y = LanesAt(group.y) - point.y(),
+                     z = LanesAt(group.z) - point.z();
         close |= x * x + y * y + z * z < squared;
     }
     return Sum(close) != 0;
@@ -30,7 +31,7 @@ int CheckedCapacity(double voxel_size, int capacity) {
 VoxelMap::VoxelMap(double voxel_size, int capacity, double spacing)
     : voxel_size_(voxel_size),
       capacity_(CheckedCapacity(voxel_size, capacity)),
-      stride_(WholeLanes(capacity_)),
+      per_voxel_(WholeLanes(capacity_) / kLanes),
       squared_spacing_(static_cast<float>(spacing * spacing)) {}
 
 void VoxelMap::Insert(const Vector3f* points, size_t count,
@@ -72,8 +73,9 @@ size_t VoxelMap::Open(const Voxel& voxel) {
     if (index == voxels_.size()) {
         voxels_.push_back(voxel);
         counts_.push_back(0);
-        views_.resize(views_.size() + stride_);
-        coordinates_.resize(coordinates_.size() + 3 * stride_, kNowhere);
+        Group empty{};
+        for (float* values : {empty.x, empty.y, empty.z}) std::fill_n(values, kLanes, kNowhere);
+        groups_.resize(groups_.size() + per_voxel_, empty);
     }
     return index;
 }
@@ -83,9 +85,10 @@ bool VoxelMap::Admits(size_t index, const Vector3f& local) const {
 }
 
 void VoxelMap::Add(size_t index, const Vector3f& local, View view) {
-    views_[index * stride_ + counts_[index]] = view;
-    float* slot = &coordinates_[index * 3 * stride_ + counts_[index]++];
-    for (int axis = 0; axis < 3; ++axis) slot[axis * stride_] = local[axis];
+    Group& group = groups_[index * per_voxel_ + counts_[index] / kLanes];
+    const int lane = counts_[index]++ % kLanes;
+    group.x[lane] = local.x(), group.y[lane] = local.y(), group.z[lane] = local.z();
+    group.views[lane] = view;
 }
 
 void VoxelMap::Absorb(const VoxelMap& other) {
@@ -94,33 +97,30 @@ void VoxelMap::Absorb(const VoxelMap& other) {
         for (size_t index = 0; index < other.voxels_.size(); ++index) {
             if (i >= other.counts_[index]) continue;
             const Block block = other.BlockAt(index);
-            const Vector3d local(block.x[i], block.y[i], block.z[i]);
+            const Vector3d local = block.Point(i).cast<double>();
             const Vector3d point = other.Corner(other.voxels_[index]) + local;
             if (!Covers(point)) continue;
             const Voxel voxel = VoxelAt(point);
             const Vector3f moved = (point - Corner(voxel)).cast<float>();
             const size_t target = Open(voxel);
-            if (Admits(target, moved)) Add(target, moved, block.views[i]);
+            if (Admits(target, moved)) Add(target, moved, block.GroupOf(i).views[i % kLanes]);
         }
     }
 }
 
 void VoxelMap::Evict(const Vector3d& centre, double radius) {
     const Vector3d corner = centre - Vector3d::Constant(0.5 * voxel_size_);
-    const size_t floats = 3 * stride_;
     size_t size = voxels_.size();
     for (size_t i = size; i-- > 0;) {
         if ((Corner(voxels_[i]) - corner).squaredNorm() <= radius * radius || i == --size) continue;
         voxels_[i] = voxels_[size];
         counts_[i] = counts_[size];
-        std::copy_n(&views_[size * stride_], stride_, &views_[i * stride_]);
-        std::copy_n(&coordinates_[size * floats], floats, &coordinates_[i * floats]);
+        std::copy_n(&groups_[size * per_voxel_], per_voxel_, &groups_[i * per_voxel_]);
     }
     if (size == voxels_.size()) return;
     voxels_.resize(size);
     counts_.resize(size);
-    views_.resize(size * stride_);
-    coordinates_.resize(size * floats);
+    groups_.resize(size * per_voxel_);
     table_.Clear();
     for (uint32_t i = 0; i < size; ++i) table_.FindOrAdd(KeyOf(voxels_[i]), i);
 }
@@ -131,7 +131,7 @@ std::vector<Vector3d> VoxelMap::Points() const {
         const Block block = BlockAt(index);
         const Vector3d corner = Corner(voxels_[index]);
         for (int i = 0; i < block.count; ++i) {
-            points.push_back(corner + Vector3d(block.x[i], block.y[i], block.z[i]));
+            points.push_back(corner + block.Point(i).cast<double>());
         }
     }
     return points;

@@ -1,9 +1,12 @@
 // The local map: a sparse grid whose voxels each hold a few well-spaced points.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
+#include "large_pages.hpp"
 #include "lie.hpp"
+#include "simd.hpp"
 #include "voxel_table.hpp"
 
 namespace ct_icp {
@@ -24,11 +27,23 @@ public:
     // An unused slot holds this coordinate, so that whole vectors can be measured unmasked.
     static constexpr float kNowhere = 1e15f;
 
-    // One voxel's points, relative to its lowest corner: float32 is exact enough anywhere.
+    // A vector's worth of points in two cache lines, so that a sparse voxel is quick to fetch.
+    // They are relative to their voxel's lowest corner: float32 is exact enough anywhere.
+    struct alignas(64) Group {
+        float x[kLanes], y[kLanes], z[kLanes];
+        View views[kLanes];
+    };
+
+    // One voxel's points.
     struct Block {
-        const float *x, *y, *z;
-        const View* views;
+        const Group* groups;
         int count;
+
+        const Group& GroupOf(int i) const { return groups[i / kLanes]; }
+        Vector3f Point(int i) const {
+            const Group& group = GroupOf(i);
+            return {group.x[i % kLanes], group.y[i % kLanes], group.z[i % kLanes]};
+        }
     };
 
     VoxelMap(double voxel_size, int capacity, double spacing);
@@ -47,7 +62,7 @@ public:
             const Block block = BlockAt(index);
             const Vector3f corner = (Corner(voxels_[index]) - origin).cast<float>();
             for (int i = 0; i < block.count; ++i) {
-                visit(corner + Vector3f(block.x[i], block.y[i], block.z[i]));
+                visit(corner + block.Point(i));
             }
         }
     }
@@ -69,7 +84,7 @@ public:
     Vector3d Corner(const Voxel& voxel) const { return voxel.cast<double>() * voxel_size_; }
 
     double voxel_size() const { return voxel_size_; }
-    int stride() const { return stride_; }
+    int stride() const { return per_voxel_ * kLanes; }
     size_t voxel_count() const { return voxels_.size(); }
 
 private:
@@ -79,23 +94,22 @@ private:
     void Add(size_t index, const Vector3f& local, View view);
 
     void Prefetch(const Block& block) const {
-        for (int i = 0; i < 3 * stride_; i += 16) __builtin_prefetch(block.x + i);
-        __builtin_prefetch(block.views);
-        __builtin_prefetch(block.views + stride_ - 1);
+        // Some are fetched twice, which costs less than a branch on the count.
+        const int last = std::max(block.count - 1, 0);
+        for (const int i : {0, last / 2, last}) {
+            StartFetching(block.GroupOf(i).x);
+            StartFetching(block.GroupOf(i).z);
+        }
     }
-    Block BlockAt(size_t index) const {
-        const float* x = &coordinates_[index * 3 * stride_];
-        return {x, x + stride_, x + 2 * stride_, &views_[index * stride_], counts_[index]};
-    }
+    Block BlockAt(size_t index) const { return {&groups_[index * per_voxel_], counts_[index]}; }
 
     double voxel_size_;
-    int capacity_, stride_;
+    int capacity_, per_voxel_;
     float squared_spacing_;
     VoxelTable table_;
     std::vector<Voxel> voxels_;
     std::vector<uint8_t> counts_;
-    std::vector<View> views_;
-    std::vector<float> coordinates_;  // per voxel: `stride_` x, then as many y, then z
+    LargeVector<Group> groups_;  // `per_voxel_` for each voxel
 };
 
 }  // namespace ct_icp

@@ -3,11 +3,18 @@
 
 #include <Eigen/Core>
 #include <cstdint>
-#include <vector>
+
+#include "large_pages.hpp"
 
 namespace ct_icp {
 
 using Voxel = Eigen::Vector3i;
+
+// GCC takes a function that only prefetches for one without effect, and drops the calls to it.
+inline void StartFetching(const void* address) {
+    __builtin_prefetch(address);
+    asm volatile("");
+}
 
 // The value must fit an int.
 template <typename Scalar>
@@ -21,9 +28,15 @@ inline Voxel VoxelOf(const Eigen::Vector3d& scaled) {
 }
 
 // 21 bits an axis. Keys repeat every 2 million voxels, far more than any one map spans.
-inline uint64_t KeyOf(const Voxel& voxel) {
+inline uint64_t KeyOf(int x, int y, int z) {
     const auto bits = [](int v) { return static_cast<uint64_t>(v) & 0x1FFFFF; };
-    return bits(voxel.x()) << 42 | bits(voxel.y()) << 21 | bits(voxel.z());
+    return bits(x) << 42 | bits(y) << 21 | bits(z);
+}
+inline uint64_t KeyOf(const Voxel& voxel) { return KeyOf(voxel.x(), voxel.y(), voxel.z()); }
+
+// Where a key's search begins, in a table of 2^`bits` slots.
+inline size_t HomeOf(uint64_t key, int bits) {
+    return ((key ^ key >> 29) * 0x9E3779B97F4A7C15u) >> (64 - bits);
 }
 
 // Open addressing with linear probing, at most half full. Entries are never removed one by one.
@@ -38,7 +51,7 @@ public:
 
     uint32_t Find(uint64_t key) const { return slots_[Probe(key)].index; }
 
-    void Prefetch(uint64_t key) const { __builtin_prefetch(&slots_[Home(key)]); }
+    void Prefetch(uint64_t key) const { StartFetching(&slots_[Home(key)]); }
 
     // The index stored for `key`; a new key is given `index`.
     uint32_t FindOrAdd(uint64_t key, uint32_t index) {
@@ -60,9 +73,7 @@ private:
         uint32_t index = kAbsent;
     };
 
-    size_t Home(uint64_t key) const {
-        return ((key ^ key >> 29) * 0x9E3779B97F4A7C15u) >> (64 - bits_);
-    }
+    size_t Home(uint64_t key) const { return HomeOf(key, bits_); }
 
     size_t Probe(uint64_t key) const {
         size_t at = Home(key);
@@ -73,7 +84,7 @@ private:
     }
 
     void Grow() {
-        std::vector<Slot> old(size_t{1} << ++bits_);
+        LargeVector<Slot> old(size_t{1} << ++bits_);
         old.swap(slots_);
         for (const Slot& slot : old) {
             if (slot.index != kAbsent) slots_[Probe(slot.key)] = slot;
@@ -82,7 +93,7 @@ private:
 
     int bits_ = 8;
     size_t size_ = 0;
-    std::vector<Slot> slots_;
+    LargeVector<Slot> slots_;
 };
 
 }  // namespace ct_icp
