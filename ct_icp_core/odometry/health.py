@@ -12,6 +12,8 @@ from ct_icp_core.native import _registration as native
 # The share of a motion that runs along the normals, below which they hardly hold it.
 WEAK_BELOW = 0.015
 DEGENERATE_BELOW = 0.01
+BENDING = 2.5e-8
+"""In a degenerate scene the map bends, by this many rad² per metre."""
 _CHANCE = 0.25
 # Residuals share the map's errors, so N of them are worth far fewer independent ones.
 _VARIANCE_INFLATION = 25.0

@@ -158,6 +158,10 @@ class Prediction:
         """The scan as the knots must place it."""
         return frame
 
+    def path(self, knots: list[np.ndarray]) -> list[np.ndarray]:
+        """The poses, at equal steps of time, that place the scan as it came."""
+        return knots
+
     def information(self, slip: np.ndarray, freedom: np.ndarray) -> np.ndarray:
         """The inverse of the knots' covariance, along the odom frame's axes.
 

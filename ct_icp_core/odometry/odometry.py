@@ -21,6 +21,7 @@ from ct_icp_core.odometry.standstill import Standstill
 from ct_icp_core.odometry.uncertainty import Uncertainty
 
 _MIN_POINTS = 50
+_SHOWN_SEGMENTS = 4  # of the shape that an IMU gives a scan
 _NO_POINTS = np.empty((0, 3), np.float32)
 
 
@@ -143,10 +144,8 @@ class Odometry:
         if (steady := self._standstill.steadied(step.motion.pose, noise)) is not None:
             knots = [steady, steady]
         elif isinstance(guided := outcome.prediction, Guided):
-            knots, twist = (
-                guided.bent(knots),
-                (recovery.track.guide.forecast or guided.forecast).twist,
-            )
+            knots = knots[:: max(len(knots) // _SHOWN_SEGMENTS, 1)]
+            twist = (recovery.track.guide.forecast or guided.forecast).twist
             covariances.twist[3:, 3:] += self._aids.imu.turn_variance * np.eye(3)
         return OdometryResult(
             begin_time=step.frame.begin_time,

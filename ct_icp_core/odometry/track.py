@@ -84,11 +84,10 @@ class Track:
         if self._witnesses.deny(outcome.fit.icp.end, frame.points, self.map.up):
             return self._stand(frame, keypoints, outcome)
 
-        frame, keypoints = map(outcome.prediction.shaped, (frame, keypoints))
         coasts = bool(outcome.fault) and self._prefers_prediction(outcome)
         knots, motion, believed = self._weigh(outcome, frame, coasts)
-        end_from_odom = inverse(motion.pose)
-        from_end = [end_from_odom @ knot for knot in knots]
+        knots = outcome.prediction.path(knots)
+        from_end = list(inverse(motion.pose) @ np.array(knots))
         points = frame.placed(from_end)
         self._adaptation.record(outcome.fit if believed else None, motion, frame.duration)
         inserted = believed and self._admits(outcome, rotation_angle(from_end[0]))

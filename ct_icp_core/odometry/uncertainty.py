@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ct_icp_core.geometry import both_axes, skew
-from ct_icp_core.odometry.health import DEGENERATE_BELOW, Fit, unknown_covariance
+from ct_icp_core.odometry.health import BENDING, DEGENERATE_BELOW, Fit, unknown_covariance
 from ct_icp_core.odometry.inertial.guided import Guided
 from ct_icp_core.odometry.motion import Motion, per_axis
 from ct_icp_core.odometry.search import WRONG
@@ -16,8 +16,6 @@ _NORMAL_NOISE = 0.002
 _SLIP = 0.5  # metres
 # Each time the view is renewed, this share of a pose's variance stays in the map as drift.
 _KEPT = 0.1
-# In a degenerate scene the map also bends, by this many rad² per metre.
-_BENDING = 2.5e-8
 # A speed that nothing measures changes by this variance per second.
 _WANDER = 0.3**2
 # The IMU's filter takes the scans' errors for independent, and so is this much too sure.
@@ -69,7 +67,7 @@ class Uncertainty:
         if fit.solved and fit.degenerate:
             free = _freedom(fit)
             local[:3, :3] += _SLIP**2 * free
-            self.drift[3:, 3:] += _BENDING * way * np.trace(free) * np.eye(3)
+            self.drift[3:, 3:] += BENDING * way * np.trace(free) * np.eye(3)
         # In the open, footprints hold the pose, and the fit's covariance has their error.
         if fit.solved and fit.degenerate and not fit.in_the_open:
             self.drift[:3, :3] += self._reckoning.after(step, _freedom(fit))

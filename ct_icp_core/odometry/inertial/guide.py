@@ -16,6 +16,8 @@ from ct_icp_core.odometry.motion import Motion, Prediction
 from ct_icp_core.odometry.search import Outcome, Search
 
 _PROBATION = 5
+# So many keypoints will do for a fit that only teaches the filter.
+_ENOUGH = 500
 # The squared Mahalanobis distance of a scan's twelve numbers: the usual, and that of a surprise.
 _USUAL, _SURPRISE = 8.0, 100.0
 # Both sensors' noise is scaled until the surprise is the usual, but no further than this.
@@ -78,7 +80,8 @@ class Guide:
         alone = unaided()
         if not leads:
             start = None if alone.fault else [alone.fit.icp.begin, alone.fit.icp.end]
-            outcome = self._search.check(guided, frame, keypoints, start)
+            witnesses = keypoints.head(_ENOUGH) if start else keypoints
+            outcome = self._search.check(guided, frame, witnesses, start)
             self._agrees(forecast, outcome)
         agrees = self.forecast is not forecast
         if alone.fault or (leads and alone.fit.support < outcome.fit.support * _RIVAL):

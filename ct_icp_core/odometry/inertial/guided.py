@@ -13,7 +13,6 @@ from ct_icp_core.odometry.motion import POSE_NOISE, Prediction, per_axis
 
 # What each knot may differ by on its own, as no scan and no IMU is perfect.
 _SLACK = np.tile(per_axis(0.001, 0.0001) ** 2, 2)
-_SHOWN_SEGMENTS = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,17 +44,18 @@ class Guided(Prediction):
     def likely(self) -> np.ndarray:
         return self.possible
 
-    def shaped(self, frame: Frame) -> Frame:
-        return frame.unbent(self.forecast.course.bends) if self.duration else frame
+    @cached_property
+    def _bends(self) -> list[np.ndarray]:
+        return self.forecast.course.bends
 
-    def bent(self, knots: list[np.ndarray]) -> list[np.ndarray]:
-        """The path between the two solved `knots`, in a few segments."""
+    def shaped(self, frame: Frame) -> Frame:
+        return frame.unbent(self._bends) if self.duration else frame
+
+    def path(self, knots: list[np.ndarray]) -> list[np.ndarray]:
         if not self.duration:
             return knots
-        bends = self.forecast.course.bends
-        straight = native.split(knots[0], knots[-1], _SHOWN_SEGMENTS)
-        pairs = zip(straight, bends[:: len(bends) // _SHOWN_SEGMENTS], strict=True)
-        return [knots[0], *[pose @ bend for pose, bend in pairs][1:-1], knots[-1]]
+        straight = native.split(knots[0], knots[-1], len(self._bends) - 1)
+        return [knots[0], *np.matmul(straight[1:-1], self._bends[1:-1]), knots[-1]]
 
     def information(self, slip: np.ndarray, freedom: np.ndarray) -> np.ndarray:
         common = np.tile(np.diag(slip), (2, 2))

@@ -13,6 +13,7 @@ import numpy as np
 from ct_icp_core.geometry import best_rotation, skew
 from ct_icp_core.native import _inertial as native
 from ct_icp_core.native import _registration as registration
+from ct_icp_core.odometry.health import BENDING
 
 GRAVITY = 9.80665
 # The state, as native/inertial/strapdown.hpp lays it out.
@@ -88,6 +89,7 @@ class Inertia:
     attitude: np.ndarray
     state: np.ndarray
     covariance: np.ndarray
+    map_drift: float = _MAP_DRIFT
 
     @classmethod
     def seeded(
@@ -161,7 +163,7 @@ class Inertia:
         turned[ATTITUDE], turned[PULL] = np.eye(3), -skew(self.state[PULL])
         turned[VELOCITY] = -skew(self.state[VELOCITY])
         way = (course.state - self.state)[POSITION]
-        before += _MAP_DRIFT * (way @ way) ** 0.5 * turned @ turned.T
+        before += self.map_drift * (way @ way) ** 0.5 * turned @ turned.T
         jacobian = course.jacobian
         return Forecast(keep, course, jacobian @ before @ jacobian.T + course.noise)
 
@@ -191,7 +193,7 @@ class Inertia:
     def stepped(self, step: np.ndarray, covariance: np.ndarray) -> "Inertia":
         turn = registration.exp_twist(step[:6])[:3, :3]
         state, covariance = self.state + step, 0.5 * (covariance + covariance.T)
-        return Inertia(self.stamp, turn @ self.attitude, state, covariance)
+        return Inertia(self.stamp, turn @ self.attitude, state, covariance, self.map_drift)
 
 
 @dataclass(frozen=True)
@@ -245,10 +247,10 @@ class Forecast:
         Along the directions of the projector `free`, the map has followed the sensor. Against
         that map the position is exact, and only the drift has grown.
         """
-        covariance = self.joint[:SIZE, :SIZE]
+        covariance, drift = self.joint[:SIZE, :SIZE], _MAP_DRIFT + BENDING * (free is not None)
         if free is not None:
             against_map = np.eye(SIZE, SIZE + 12)
             against_map[POSITION, SIZE + 6 : SIZE + 9] = -free
             covariance = against_map @ self.joint @ against_map.T
-        ahead = Inertia(self.stamp, self.course.attitude, self.course.state, covariance)
+        ahead = Inertia(self.stamp, self.course.attitude, self.course.state, covariance, drift)
         return ahead if self.step is None else ahead.stepped(self.step[:SIZE], covariance)
