@@ -38,9 +38,11 @@ class Outcome:
     by_chance: bool = False
     """Some pose was bound to fit this well. With a fault, the prediction is the better guess."""
     unbacked: bool = False
-    """It passes, but less well than usual, and the prediction is too wide to back it."""
+    """It is `wide`, and passes less well than usual."""
     rivals: tuple[np.ndarray, ...] = ()
     """Other end poses that fit as well."""
+    wide: bool = False
+    """It was searched for, from a prediction that is too wide to back it."""
 
 
 class Search:
@@ -108,7 +110,8 @@ class Search:
         unbacked = wide and not self._health.is_usual(fit)
         # Only a fit that passes can prove the stamps wrong.
         prediction = predictions[0] if fault else prediction
-        return Outcome(prediction, fit, fault, len(fits), iterations, by_chance, unbacked, rivals)
+        work = len(fits), iterations
+        return Outcome(prediction, fit, fault, *work, by_chance, unbacked, rivals, wide)
 
     def _scout(self, judge: Judge, frame: Frame, scouts: Frame, tried: list[Fit]) -> list[Fit]:
         """Quick fits from the most promising starts, until no other could rival the best."""

@@ -49,6 +49,7 @@ class Uncertainty:
         self._unrest = np.zeros(6)
         self._before = Motion(0.0, np.eye(4))
         self._last_error = np.zeros((6, 6))
+        self._forked_for = 0.0
 
     def after(self, step: Step, scene_range: float) -> Covariances:
         fit, now, before = step.outcome.fit, step.motion, self._before
@@ -81,7 +82,12 @@ class Uncertainty:
             error, local, twist = error + guess, local + guess, twist + np.diag(now.twist_variance)
             # What goes into the map stays there.
             self.drift += guess * step.inserted
-        doubt = self._doubt(error)
+        # A scan that may have gone into the map at the wrong place leaves two answers in it, and
+        # the next wide search may return to the other.
+        doubt = self._doubt(error, returns=step.outcome.wide and self._forked_for > 0)
+        self._forked_for = 0.0 if step.outcome.wide else self._forked_for - way
+        if step.inserted and step.outcome.unbacked:
+            self._forked_for = scene_range
         self._before, self._last_error = now, error
         bias = self._bias.after(way, now.pose, fit.icp.noise)
         return Covariances(local, self.drift + bias + local, twist, doubt)
@@ -90,10 +96,10 @@ class Uncertainty:
         """Nothing ties a new map to the old one."""
         self.drift += unknown_covariance()
 
-    def _doubt(self, error: np.ndarray) -> str:
+    def _doubt(self, error: np.ndarray, returns: bool) -> str:
         if _may_be_wrong(error):
             return "the scan fits the map too loosely to vouch for its pose"
-        if _may_be_wrong(error + self._last_error):
+        if returns or _may_be_wrong(error + self._last_error):
             return "the pose is found again, but the one before it may be wrong"
         return ""
 
@@ -103,6 +109,7 @@ class _Reckoning:
 
     def __init__(self) -> None:
         self._speed_variance = self._deviation = 0.0
+        self._paced = self._slipped = False
 
     def after(self, step: Step, free: np.ndarray) -> np.ndarray:
         """What this step adds to the drift."""
@@ -112,7 +119,10 @@ class _Reckoning:
         known = [self._speed_variance + share * _WANDER * prediction.elapsed]
         if isinstance(prediction, Guided):
             known.append(_INERTIAL_DOUBT * prediction.forecast.twist_covariance.trace())
-        if prediction.pace:
+        elif self._paced and not prediction.pace:
+            self._slipped = True  # From here on, nothing tells the wheels' slip from their speed.
+        self._paced = prediction.pace is not None
+        if prediction.pace and not self._slipped:
             known.append(prediction.pace.variance / prediction.elapsed**2)
         self._speed_variance, before = min(known), self._deviation
         self._deviation += self._speed_variance**0.5 * prediction.elapsed

@@ -154,6 +154,12 @@ def test_samples_that_come_early_change_nothing():
     np.testing.assert_allclose(paths[0].poses, paths[1].poses, atol=1e-3)
 
 
+def test_scans_that_are_many_seconds_apart():
+    scans, _ = simulated("parked", 0, 5, beams=16, columns=256)
+    results = track([(points, times + 7.0 * index) for index, (points, times) in enumerate(scans)])
+    assert abs(results[-1].end - np.eye(4)).max() < 0.05
+
+
 def test_a_straight_road_reveals_no_mount():
     scans, truth = simulated("bare_tunnel", 0, 15, beams=16, columns=512, duration=2.0)
     odometry = Odometry()

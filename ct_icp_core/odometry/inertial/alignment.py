@@ -52,7 +52,7 @@ class Turns:
 
     def add(self, begin: float, end: float, turn: np.ndarray) -> None:
         self._steps.append((begin, end, *(turn / (end - begin)).tolist()))
-        while self._steps[0][0] < end - _MEMORY:
+        while self._steps and self._steps[0][0] < end - _MEMORY:
             self._steps.popleft()
 
     def __len__(self) -> int:

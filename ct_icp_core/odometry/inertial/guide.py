@@ -15,7 +15,7 @@ from ct_icp_core.odometry.local_map import LocalMap
 from ct_icp_core.odometry.motion import Motion, Prediction
 from ct_icp_core.odometry.search import Outcome, Search
 
-_PROBATION = 5
+_PROBATION, _YOUNG = 5, 10
 # So many keypoints will do for a fit that only teaches the filter.
 _ENOUGH = 500
 # The squared Mahalanobis distance of a scan's twelve numbers: the usual, and that of a surprise.
@@ -38,6 +38,7 @@ class Guide:
     def __init__(self, aids: Aids, local_map: LocalMap, search: Search) -> None:
         self._imu, self._wheels, self._map, self._search = aids.imu, aids.wheels, local_map, search
         self._before: Motion | None = None
+        self._failed = False
         self._units = aids.imu.units
         """Those that the filter was started with."""
         self._forget()
@@ -47,7 +48,7 @@ class Guide:
         self.forecast: Forecast | None = None
         """For the latest scan, with what that has measured if it was no surprise."""
         self._adrift = self._verified = self._imu.is_followed = False
-        self._streak = self._square_up_in = 0
+        self._streak = self._square_up_in = self._led = 0
         self._doubt, self._strikes = 1.0, 0.0
 
     @property
@@ -146,7 +147,10 @@ class Guide:
         self._adrift, self._streak = True, 0
         self._strikes += 1
         if self._strikes >= _STRIKES:
-            self._imu.distrust(self._imu.blame or "disagrees" * self._verified)
+            # A young filter may fail of a poor first guess, once.
+            guilty = self._verified and (self._failed or self._led > _YOUNG)
+            self._imu.distrust(self._imu.blame or "disagrees" * guilty)
+            self._failed = self._verified or self._failed
             self._forget()
 
     def _note_turn(self, motion: Motion | None) -> None:
@@ -179,6 +183,7 @@ class Guide:
             if inertia.revealed_axes > 1:
                 self.inertia, self._square_up_in = inertia.squared_up(), _SQUARE_UP_EVERY
         if self.trusted:
+            self._led += 1
             imu.take_lag(inertia.lag, inertia.knows_lag)
             if imu.blame:
                 self._forget()

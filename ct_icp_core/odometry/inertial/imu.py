@@ -39,7 +39,7 @@ _SURVEYED, _KEPT = 2.0, 20.0  # seconds
 _BRIDGED = 0.08
 # Gravity removed, a vehicle's own acceleration can pass for 1 g for about this many seconds.
 _LONGEST_PUSH = 10.0
-_LIGHTEST, _HEAVIEST = 0.65, 4.0  # g
+_LIGHTEST, _HEAVIEST, _PER_RATE = 0.8, 4.0, 0.5  # in g, and g per rad/s
 _LARGEST_BIAS = 0.03
 _SEARCH_EVERY = 0.5
 _NEW_LAG = 0.015
@@ -68,7 +68,7 @@ class Imu:
         self._config = config
         self._time = self._searched = self._weightless = self._newest = -np.inf
         self._arrives = False
-        self._lag_since = -np.inf, 0.0
+        self._lag_since, self._lag_step = (-np.inf, 0.0), 0.0
         self._lately, self._unrest = _LEAST_NOISE, _LEAST_UNREST
 
     @property
@@ -108,8 +108,12 @@ class Imu:
         self.lag, self.blame, (since, before) = lag, "", self._lag_since
         if self._time > since + _DRIFT_TIME:
             self._lag_since = (self._time, lag) if is_known else self._lag_since
-        elif abs(lag - before) > _DRIFT:
-            self.distrust("drifts")
+        elif abs(step := lag - before) > _DRIFT:
+            # One such step may just mend the first estimate.
+            self._lag_since, again = (self._time, lag), step * self._lag_step > 0
+            self._lag_step = step
+            if again:
+                self.distrust("drifts")
 
     def distrust(self, blame: str) -> None:
         self.blame, self._lag_since = blame, (-np.inf, self.lag)
@@ -139,8 +143,7 @@ class Imu:
         if survey.frozen or survey.clipped:
             return "frozen" if survey.frozen else "clipped"
         self._find_units(survey)
-        if not _LIGHTEST < survey.weight * self.units[1] / GRAVITY < _HEAVIEST:
-            self._weightless = self._time
+        if not self._feels_gravity(survey, self.force_unit or "si"):
             return "weightless"
         config, squares = self._config, np.square(self.units)
         given = np.square([config.imu_turn_noise, config.imu_force_noise])
@@ -155,14 +158,21 @@ class Imu:
 
     def _find_units(self, survey: native.Survey) -> None:
         config = self._config
-        if config.imu_force_unit != "auto":
-            self.force_unit = config.imu_force_unit
-        elif survey.gravity > _LIGHTEST * GRAVITY:
-            self.force_unit = "si"
-        elif not self.force_unit and self._time > self._weightless + _LONGEST_PUSH:
-            self.force_unit = "g" if _LIGHTEST < survey.gravity < 1 / _LIGHTEST else ""
         if not self.is_followed:
             self.turn_unit = self._turn_unit(survey.turn_rate)
+        if not self._feels_gravity(survey, "g"):
+            self._weightless = self._time
+        if config.imu_force_unit != "auto":
+            self.force_unit = config.imu_force_unit
+        elif self._feels_gravity(survey, "si"):
+            self.force_unit = "si"
+        elif self.force_unit != "si":
+            self.force_unit = "g" if self._time > self._weightless + _LONGEST_PUSH else ""
+
+    def _feels_gravity(self, survey: native.Survey, unit: str) -> bool:
+        """A sensor that is swung feels more."""
+        weight, rate = survey.weight * FORCE_UNITS[unit] / GRAVITY, survey.turn_rate * self.units[0]
+        return bool(_LIGHTEST < weight < min(1 / _LIGHTEST + _PER_RATE * rate, _HEAVIEST))
 
     def _unit_by(self, rows: np.ndarray) -> float:
         return TURN_UNITS[self._turn_unit(native.survey(rows, 0.0).turn_rate)]
