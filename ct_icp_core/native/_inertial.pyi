@@ -34,6 +34,7 @@ class Survey:
     lately: np.ndarray
     unrest: np.ndarray
     turn_rate: float
+    gravity: float
     weight: float
     longest_gap: float
     frozen: bool

@@ -38,11 +38,11 @@ class Outcome:
     by_chance: bool = False
     """Some pose was bound to fit this well. With a fault, the prediction is the better guess."""
     unbacked: bool = False
-    """It is `wide`, and passes less well than usual."""
+    """It passes, but less well than usual, and the prediction is too wide to back it."""
     rivals: tuple[np.ndarray, ...] = ()
     """Other end poses that fit as well."""
-    wide: bool = False
-    """It was searched for, from a prediction that is too wide to back it."""
+    width: float = 0.0
+    """How far off the prediction was likely to leave the points, if there was a search."""
 
 
 class Search:
@@ -106,12 +106,12 @@ class Search:
             fault, by_chance = "the scan fits the map nowhere better than by chance", True
         elif not fault and rivals:
             fault = "the scan fits the map equally well in two places"
-        wide = self._map.spread(predictions[0].likely) > self._map.voxel
-        unbacked = wide and not self._health.is_usual(fit)
+        width = self._map.spread(predictions[0].likely)
+        unbacked = width > self._map.voxel and not self._health.is_usual(fit)
         # Only a fit that passes can prove the stamps wrong.
         prediction = predictions[0] if fault else prediction
         work = len(fits), iterations
-        return Outcome(prediction, fit, fault, *work, by_chance, unbacked, rivals, wide)
+        return Outcome(prediction, fit, fault, *work, by_chance, unbacked, rivals, width)
 
     def _scout(self, judge: Judge, frame: Frame, scouts: Frame, tried: list[Fit]) -> list[Fit]:
         """Quick fits from the most promising starts, until no other could rival the best."""

@@ -49,7 +49,7 @@ class Uncertainty:
         self._unrest = np.zeros(6)
         self._before = Motion(0.0, np.eye(4))
         self._last_error = np.zeros((6, 6))
-        self._forked_for = 0.0
+        self._fork = _Fork()
 
     def after(self, step: Step, scene_range: float) -> Covariances:
         fit, now, before = step.outcome.fit, step.motion, self._before
@@ -82,12 +82,7 @@ class Uncertainty:
             error, local, twist = error + guess, local + guess, twist + np.diag(now.twist_variance)
             # What goes into the map stays there.
             self.drift += guess * step.inserted
-        # A scan that may have gone into the map at the wrong place leaves two answers in it, and
-        # the next wide search may return to the other.
-        doubt = self._doubt(error, returns=step.outcome.wide and self._forked_for > 0)
-        self._forked_for = 0.0 if step.outcome.wide else self._forked_for - way
-        if step.inserted and step.outcome.unbacked:
-            self._forked_for = scene_range
+        doubt = self._doubt(error, self._fork.may_return(step, way / scene_range))
         self._before, self._last_error = now, error
         bias = self._bias.after(way, now.pose, fit.icp.noise)
         return Covariances(local, self.drift + bias + local, twist, doubt)
@@ -102,6 +97,23 @@ class Uncertainty:
         if returns or _may_be_wrong(error + self._last_error):
             return "the pose is found again, but the one before it may be wrong"
         return ""
+
+
+class _Fork:
+    """A scan that went into the map at the wrong place leaves two answers in it. Until the view is
+    renewed, the next search that is about as wide may return to the other."""
+
+    def __init__(self) -> None:
+        self._width = self._renewed = 0.0
+
+    def may_return(self, step: Step, renewed: float) -> bool:
+        self._renewed += renewed
+        returns = 0 < self._width < 2 * step.outcome.width
+        if returns or self._renewed > 1:
+            self._width = 0.0
+        if step.inserted and step.outcome.unbacked:
+            self._width, self._renewed = max(self._width, step.outcome.width), 0.0
+        return returns
 
 
 class _Reckoning:

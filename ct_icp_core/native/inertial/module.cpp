@@ -31,6 +31,7 @@ PYBIND11_MODULE(_inertial, module) {
         .def_readonly("lately", &Survey::lately)
         .def_readonly("unrest", &Survey::unrest)
         .def_readonly("turn_rate", &Survey::turn_rate)
+        .def_readonly("gravity", &Survey::gravity)
         .def_readonly("weight", &Survey::weight)
         .def_readonly("longest_gap", &Survey::longest_gap)
         .def_readonly("frozen", &Survey::frozen)

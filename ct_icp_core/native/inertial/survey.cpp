@@ -88,6 +88,7 @@ Survey TakeSurvey(const Samples& samples, double begin) {
     if (!(survey.period > 0)) return Survey();
     MeasureNoise(samples, first, survey);
     survey.turn_rate = samples.middleCols<3>(1).rowwise().norm().mean();
+    survey.gravity = samples.rightCols<3>().colwise().mean().norm();
     survey.weight = MeanWeight(samples, survey.period);
     for (Eigen::Index i = first; i < count; ++i) {
         const double gap = samples(i, 0) - (i > 0 ? samples(i - 1, 0) : begin);

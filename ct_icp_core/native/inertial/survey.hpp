@@ -13,6 +13,7 @@ struct Survey {
     Eigen::Vector2d usual = Eigen::Vector2d::Zero(), lately = Eigen::Vector2d::Zero();
     Eigen::Vector2d unrest = Eigen::Vector2d::Zero();  // the variance gained per second
     double turn_rate = 0;                              // its mean size
+    double gravity = 0;                                // the size of the mean force
     double weight = 0;                                 // the mean size of the force
     // During the stretch:
     double longest_gap = 0;  // between samples, or before the first

@@ -12,7 +12,10 @@ from ct_icp_core.odometry.inertial.series import Series, running_sums
 
 WINDOW = 0.5
 """Lags are tried up to this many seconds to either side of each guess."""
+USUAL_LAG = 0.04
 _GRID = np.linspace(-WINDOW, WINDOW, 201)
+_NEAR = _GRID[abs(_GRID) < 0.13]
+"""These come first. They need fewer samples after a step, so the newest steps count too."""
 _MEMORY = 6.0
 _FEWEST = 6
 # The LiDAR's own error in a rate, rad/s. Rates that vary by several times that can be compared.
@@ -21,12 +24,14 @@ _NOISE, _LIVELY = 0.004, 4.0
 _MATCH, _MISMATCH = 0.2, 0.5
 # A lag is as good as the best if it fits worse by less than this many samples' variance.
 _AS_GOOD = 25.0
-_SHARP = 0.03
+_SHARP, _LEAST_DEVIATION = 0.03, 0.01
+_SHARED = 4.0  # So many steps have one error in common.
 
 
 @dataclass(frozen=True)
 class Alignment:
     lag: float
+    deviation: float
     sharp: bool
     """The turns have revealed the lag."""
     unexplained: float
@@ -70,11 +75,17 @@ class Turns:
         Only samples up to the latest step are read, so that it matters not how many have come.
         """
         steps = np.array(self._steps).reshape(-1, 5)
-        grid = np.zeros(1) if pinned else _GRID
-        found = (_align(steps, series, unit, guess, grid) for guess in guesses if len(steps))
-        return min(
-            filter(None, found), key=lambda each: max(each.unexplained, _MATCH), default=None
-        )
+        tries = [(guesses[0], np.zeros(1) if pinned else _NEAR)]
+        tries += [(guess, _GRID) for guess in guesses if not pinned]
+        best = None
+        for guess, grid in tries if len(steps) else ():
+            found = _align(steps, series, unit, guess, grid)
+            if not found or (grid is _NEAR and abs(found.lag - guess) > _NEAR[-2]):
+                continue
+            if found.matches:
+                return found
+            best = best if best and best.unexplained < found.unexplained else found
+        return best
 
 
 def _align(
@@ -110,7 +121,10 @@ def _align(
         return None
     variance = costs[best] / y.size + _NOISE**2
     good = np.flatnonzero(costs < costs[best] + _AS_GOOD * variance)
+    deviation = _LEAST_DEVIATION
     if not (sharp := bool(np.ptp(grid[good]) < 2 * _SHARP)):
-        best = good[abs(grid[good]).argmin()]
+        surprises = costs / (_SHARED * variance) + np.square(grid / USUAL_LAG)
+        best, odds = int(surprises.argmin()), np.exp(0.5 * (surprises.min() - surprises))
+        deviation += np.average(np.square(grid - grid[best]), weights=odds) ** 0.5
     sums_of = (products[best] / variance, x[best].T @ x[best] / variance)
-    return Alignment(guess + grid[best], sharp, float(costs[best] / spread), *sums_of)
+    return Alignment(guess + grid[best], deviation, sharp, float(costs[best] / spread), *sums_of)

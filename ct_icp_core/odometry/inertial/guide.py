@@ -146,11 +146,11 @@ class Guide:
     def _strike(self) -> None:
         self._adrift, self._streak = True, 0
         self._strikes += 1
-        if self._strikes >= _STRIKES:
-            # A young filter may fail of a poor first guess, once.
+        # A young filter has little to lose, and the next first guess will be better.
+        if self._strikes >= (_STRIKES if self._led > _YOUNG else 1):
             guilty = self._verified and (self._failed or self._led > _YOUNG)
             self._imu.distrust(self._imu.blame or "disagrees" * guilty)
-            self._failed = self._verified or self._failed
+            self._failed |= bool(self._led)
             self._forget()
 
     def _note_turn(self, motion: Motion | None) -> None:

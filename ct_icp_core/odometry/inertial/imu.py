@@ -8,14 +8,14 @@ from scipy.spatial.transform import Rotation
 from ct_icp_core.config import Config
 from ct_icp_core.config.aids import angles_in
 from ct_icp_core.native import _inertial as native
-from ct_icp_core.odometry.inertial.alignment import WINDOW, Alignment, Turns
+from ct_icp_core.odometry.inertial.alignment import USUAL_LAG, WINDOW, Alignment, Turns
 from ct_icp_core.odometry.inertial.inertia import GRAVITY, Readings, Seed
 from ct_icp_core.odometry.inertial.series import Series
 
 FAULTS = {
     "stopped": "has stopped, or leaves gaps between its samples; check its driver and cable",
     "late": "lags too far behind the scans; check the delay of its driver, and its clock",
-    "jumped": "has stamps that jump in time, or are not on the LiDAR's clock; synchronise the two",
+    "jumped": "has stamps that jump or drift against the LiDAR's clock; synchronise the two",
     "drifts": "has a clock that runs apart from the LiDAR's; synchronise the two",
     "frozen": "is frozen: it repeats one reading; restart its driver",
     "clipped": "clips at the end of its range; choose a wider range",
@@ -130,8 +130,8 @@ class Imu:
         if not self.usable and self._arrives:
             unit = self._unit_by(self.series.around(self._newest - _SURVEYED, self._newest))
         found = self.turns.align(self.series, unit, guesses, pinned)
-        if found and found.matches and found.sharp:
-            if abs(found.lag - self.lag) > _NEW_LAG and self.blame == "disagrees":
+        if found and found.matches:
+            if found.sharp and abs(found.lag - self.lag) > _NEW_LAG and self.blame == "disagrees":
                 self.blame = "jumped"
             self.lag = found.lag
         elif found and found.mismatches and self.usable:
@@ -160,7 +160,8 @@ class Imu:
         config = self._config
         if not self.is_followed:
             self.turn_unit = self._turn_unit(survey.turn_rate)
-        if not self._feels_gravity(survey, "g"):
+        spanned = self._time + self.lag - self.series.rows[0, 0]
+        if spanned > _SURVEYED / 2 and not self._feels_gravity(survey, "g"):
             self._weightless = self._time
         if config.imu_force_unit != "auto":
             self.force_unit = config.imu_force_unit
@@ -170,9 +171,10 @@ class Imu:
             self.force_unit = "g" if self._time > self._weightless + _LONGEST_PUSH else ""
 
     def _feels_gravity(self, survey: native.Survey, unit: str) -> bool:
-        """A sensor that is swung feels more."""
-        weight, rate = survey.weight * FORCE_UNITS[unit] / GRAVITY, survey.turn_rate * self.units[0]
-        return bool(_LIGHTEST < weight < min(1 / _LIGHTEST + _PER_RATE * rate, _HEAVIEST))
+        """Turning lowers the mean force, and bumps raise its mean size. Swinging raises both."""
+        in_g, rate = FORCE_UNITS[unit] / GRAVITY, survey.turn_rate * self.units[0]
+        most = min(1 / _LIGHTEST + _PER_RATE * rate, _HEAVIEST)
+        return bool(in_g * survey.weight > _LIGHTEST and in_g * survey.gravity < most)
 
     def _unit_by(self, rows: np.ndarray) -> float:
         return TURN_UNITS[self._turn_unit(native.survey(rows, 0.0).turn_rate)]
@@ -195,6 +197,6 @@ class Imu:
         if angles := angles_in(self._config.imu_rotation):
             mount = Rotation.from_euler("xyz", angles, degrees=True).as_matrix()
             covariance = np.zeros((3, 3))
-        lag_deviation = 0.01 if found and found.sharp else 0.04
+        lag_deviation = found.deviation if found and found.matches else USUAL_LAG
         lag_deviation *= self._config.imu_lag == "auto"
         return Seed(mount, covariance, placed[:3, 3], 0.5, self.lag, lag_deviation)
