@@ -33,5 +33,6 @@ def gather_cloud(views: Iterable[View], total: int, max_points: int | None) -> M
         return MapCloud(np.empty((0, 3), np.float32), None)
     points = np.concatenate(clouds)
     intensity = join_intensities(intensities, [len(cloud) for cloud in clouds])
+    del clouds, intensities
     keep = native.grid_sample(points, voxel)[:max_points]
     return MapCloud(points[keep], None if intensity is None else intensity[keep])

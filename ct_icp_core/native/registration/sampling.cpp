@@ -48,17 +48,17 @@ uint64_t Ticket(uint32_t lot, size_t index) { return uint64_t{lot} << 32 | index
 // on that, and the table is kept so empty that a look-up seldom takes a second step.
 class Draw {
 public:
-    // Its memory is kept from one scan to the next.
+    // Its memory is kept from one scan to the next, but not after a whole map.
     void Begin(size_t points) {
         size_ = 0;
-        entries_.resize(std::max(entries_.size(), kBatch + 1));
+        entries_.reserve(points + 1);
         for (bits_ = 10; bits_ < 16 && (size_t{1} << bits_) < kSlack * points;) ++bits_;
         slots_.assign(size_t{1} << bits_, 0);
     }
 
     // At most `kBatch` at a time.
     void Enter(const uint64_t* keys, const uint64_t* tickets, size_t count) {
-        if (entries_.size() <= size_ + count) entries_.resize(2 * (size_ + count));
+        if (entries_.size() <= size_ + count) entries_.resize(size_ + count + 1);
         if (2 * (size_ + count) > slots_.size()) Grow();
         Entry* entries = entries_.data();
         uint32_t size = size_, *slots = slots_.data();
@@ -77,17 +77,18 @@ public:
         size_ = size;
     }
 
-    std::vector<uint64_t> Winners() const {
+    std::vector<uint64_t> Finish() {
         std::vector<uint64_t> tickets(size_);
         for (uint32_t i = 0; i < size_; ++i) tickets[i] = entries_[i + 1].ticket;
+        if (entries_.capacity() > kMostKept) *this = {};
         return tickets;
     }
 
 private:
-    static constexpr size_t kSlack = 4;
+    static constexpr size_t kSlack = 4, kMostKept = 1 << 19;
 
     void Grow() {
-        slots_.assign(size_t{1} << (bits_ += 2), 0);
+        slots_.assign(size_t{1} << ++bits_, 0);
         for (uint32_t i = 1; i <= size_; ++i) {
             size_t at = HomeOf(entries_[i].key, bits_);
             while (slots_[at]) at = (at + 1) & (slots_.size() - 1);
@@ -143,7 +144,7 @@ std::vector<uint32_t> GridSample(const Vector3f* points, size_t count, float vox
         }
         draw.Enter(keys + 1, tickets + 1, runs);
     }
-    std::vector<uint64_t> winners = draw.Winners();
+    std::vector<uint64_t> winners = draw.Finish();
     // Winners of crowded voxels hold low lots, so the order is drawn afresh.
     for (uint64_t& ticket : winners) {
         const auto index = static_cast<uint32_t>(ticket);
