@@ -43,9 +43,10 @@ endif
 
 test: lint pytest
 
+# Many tests wait for other processes, so there is one worker more than there are cores.
 # Tests that keep pace with a clock run afterwards, alone. Status 5 is a pass with nothing chosen.
 pytest: $(VENV)/dev-installed extras $(VENV)/browser-ready
-	$(ONE_THREAD) $(BIN)/python -m pytest --realtime=skip -n auto --maxprocesses=4 \
+	$(ONE_THREAD) $(BIN)/python -m pytest --realtime=skip -n $$(($$(nproc) + 1)) --maxprocesses=4 \
 		--dist=loadfile $(ARGS); \
 	together=$$?; [ $$together != 2 ] || exit 2; \
 	$(BIN)/python -m pytest --realtime=only $(ARGS) -n 0; \

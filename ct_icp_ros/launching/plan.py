@@ -25,7 +25,7 @@ from ct_icp_ros.runtime.settings import (
 from ct_icp_ros.runtime.stopping import RESPAWN_SECONDS as RESPAWN_SECONDS
 
 COMMAND = (sys.executable, "-m", "ct_icp_core.cli")
-RVIZ_TOPICS = (*OWN_CLOUDS, "odometry", "path", "corrected_path", "loops", "elevation")
+RVIZ_TOPICS = (*OWN_CLOUDS, "odometry", "path", "corrected_path", "loops", "elevation", "grid")
 
 
 @dataclass(frozen=True)

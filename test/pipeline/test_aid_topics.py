@@ -125,7 +125,8 @@ def test_each_type_of_the_wheels_message(msgtype):
 def test_the_real_kitti_drive_uses_its_oxts(kitti_drive, tmp_path):
     assert ct_icp("run", kitti_drive, "--out", tmp_path)[0] == 0
     summary = summary_in(tmp_path)
-    assert summary["imu"]["scans"] > 80 and max(map(abs, summary["imu"]["rotation"])) < 3
+    assert summary["imu"]["scans"] > 80
+    assert summary["imu"]["rotation"] is None, "a nearly straight road cannot reveal it"
     assert not any("IMU" in warning for warning in summary["warnings"])
 
 

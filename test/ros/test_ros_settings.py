@@ -54,7 +54,8 @@ def test_rviz_follows_the_namespace_and_the_frame(tmp_path, monkeypatch):
         assert targets == {"rear_view"}
         return manager["Global Options"]["Fixed Frame"], {t.removeprefix("/rear/") for t in shown}
 
-    assert view(True) == ("site", {"map", "scan", "path", "corrected_path", "odometry", "loops"})
+    shown = {"map", "grid", "scan", "path", "corrected_path", "odometry", "loops"}
+    assert view(True) == ("site", shown)
     assert view(False, publish_odom_tf="false") == ("odom", {"local_map", "scan"})
 
 
