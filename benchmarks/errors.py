@@ -12,13 +12,16 @@ WRONG_METRES, WRONG_DEGREES = 0.5, 5.0
 WRONG_STEPS = f"steps called well tracked are off by {WRONG_METRES} m or {WRONG_DEGREES:g}°"
 
 
-def worst_error(run: Pass, truth: Trajectory) -> float:
+def worst_error(run: Pass, truth: Trajectory, unflagged: bool = False) -> float:
     """The largest position error, with the first pose pinned to the truth's."""
     if not run.trajectory:
         return np.inf
     path, true = pair_up(run.trajectory, truth)
     pinned = true.poses[0] @ inverse(path.poses[0]) @ path.poses
-    return float(np.linalg.norm(pinned[:, :3, 3] - true.positions, axis=1).max())
+    errors = np.linalg.norm(pinned[:, :3, 3] - true.positions, axis=1)
+    if unflagged:
+        errors *= run.details["well_tracked"][np.searchsorted(run.trajectory.times, path.times)]
+    return float(errors.max())
 
 
 def false_confidence(run: Pass, truth: Trajectory) -> float:

@@ -32,8 +32,8 @@ _KIT_LIMITS = (
     ("with repeated gaps of up to 1.5 s", "with_gaps", 3.0),
     ("cut to a forward sector of 120° or more", "sector", 10.0),
 )
-# That of `balm` is what the first release reached, rounded up.
-_RTE_LIMITS = {"nclt": 2.0, "balm": 0.475}
+# `balm` is too short for an RTE. Its limit is the ATE of the first release.
+_LIMITS = {"nclt": ("RTE", 2.0, "%"), "balm": ("ATE", 0.0734, " m")}
 
 
 @dataclass(frozen=True)
@@ -117,8 +117,10 @@ class Real(Study):
         return [
             *targets,
             *(
-                Target(f"RTE on `{name}` is at most {most:g}%", {name: errors.get(name)}, most)
-                for name, most in _RTE_LIMITS.items()
+                Target(
+                    f"{kind} on `{name}` is at most {most:g}{unit}", {name: errors.get(name)}, most
+                )
+                for name, (kind, most, unit) in _LIMITS.items()
             ),
             Target(
                 "On real scans, whole or spoiled, the error is at most 1.1 times kiss-icp's",

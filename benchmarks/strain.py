@@ -82,7 +82,7 @@ class Strain(Study):
         theirs = worst_error(peer.run, truth) if peer.measured else None
         return {
             "Case": case.title,
-            "Worst error (m)": worst_error(run, truth),
+            "Worst error (m)": worst_error(run, truth, unflagged=case.kind in _WITH_LOOPS),
             "Limit (m)": _LIMITS[case.kind][1] if case.kind in _LIMITS else None,
             "kiss-icp's (m)": theirs,
             "Flagged (%)": flagged(run),

@@ -142,7 +142,7 @@ class Pieces:
         return self.frame(piece.atlas) @ piece.correction(index)
 
     def corrected(self) -> Trajectory:
-        """No correction is blended across a break, but for that of the lost scans within it."""
+        """No correction is blended across a break, but for that of the doubtful scans within it."""
         odometry = self.path.odometry()
         times, poses = odometry.times, odometry.poses.copy()
         stops = [piece.rows.start for piece in self.all[1:]] + [len(times)]
@@ -153,8 +153,12 @@ class Pieces:
                 poses[rows.start : stop] = self.path.corrected(exposures, corrections, rows).poses
         for before, after in pairwise(self.all):
             start, stop = before.rows.stop, after.rows.start
+            if before.marks:
+                start = int(times.searchsorted(before.marks[-1].time, "right"))
             if before.rows and start < stop:
-                share = np.interp(times[start:stop], times[[start - 1, stop]], (0.0, 1.0))
+                # An unseen way's variance grows with the cube of its time, so a gap takes it all.
+                doubt = np.cumsum(np.diff(times[start - 1 : stop + 1]) ** 3)
+                share = doubt[:-1] / doubt[-1]
                 arriving = self.correction(after, 0) @ odometry.poses[start:stop]
                 poses[start:stop] = interpolate(poses[start:stop], arriving, share)
         return Trajectory(times, poses)
