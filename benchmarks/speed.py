@@ -20,6 +20,7 @@ _ALL_CORES_SECONDS = 10.0
 _SENSORS = ((16, 512), (32, 1024), (64, 2048), (128, 2048))
 _POINTS_SECONDS = 6.0
 _LEAST_SHARE = 0.01
+_SHARES = {0.03: ("kitti", "town"), 0.04: ("kit",)}
 
 
 def _share(outcome: Outcome | None) -> float | None:
@@ -81,7 +82,11 @@ class Speed(Study):
         shares = {name: _share(outcome) for name, outcome in outcomes.items()}
         spreads = {name: _spread(outcome) for name, outcome in outcomes.items()}
         return [
-            Target("At most 0.1 of kiss-icp's time on one thread", shares, most=0.1),
+            *(
+                Target(f"At most {most} of kiss-icp's time on one thread", chosen, most)
+                for most, names in _SHARES.items()
+                if (chosen := {name: shares[name] for name in names if name in shares})
+            ),
             Target("The p99 is at most 3 times the mean", spreads, most=3.0),
         ]
 

@@ -37,12 +37,16 @@ class Cleaner:
         self._witnesses.add(scan, size)
 
     def clean(self, submap: Submap) -> Submap:
-        """The window's submap, by all witnesses so far. Only `revise` makes that count."""
+        """The window's submap, by all witnesses so far. Only `revise` makes that count.
+
+        It keeps the surfels of all points. Rays take only from the front of a noisy surface,
+        which could shift the planes that loops are aligned on.
+        """
         tally = Tally(submap, inverse(submap.odom_from_submap))
         new = self._witnesses.new(tally)
         tally.hear([*self._witnesses.earlier, *new])
         self._newest = tally, new
-        return with_new_surfels(tally.cleaned())
+        return tally.cleaned()
 
     def revise(self, atlas: Atlas) -> bool:
         """Let the places around the last submap, which `clean` made, hear its witnesses.
