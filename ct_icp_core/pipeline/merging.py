@@ -25,6 +25,7 @@ class MergeCheck:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._lags: list[float] = []
+        self._lag = 0.0
         self._moving = self._tries = 0
 
     def add(self, scan: Scan, result: OdometryResult) -> None:
@@ -35,19 +36,32 @@ class MergeCheck:
         if self._moving % _EVERY or not isinstance(scan.times, np.ndarray):
             return
         self._tries += 1
-        starts = 1 + np.flatnonzero(np.diff(scan.times) < -0.5 * np.ptp(scan.times))
+        starts = _later_starts(scan.times)
         if 0 < len(starts) < _MOST_SENSORS:
             parts = slice(starts[0]), slice(starts[-1], None)
             self._measure([(scan.points[part], scan.times[part]) for part in parts], result)
+        lags = np.array(self._lags)
+        if len(lags) == _MEASUREMENTS and (lags * np.sign(lags[0]) > _LEAST_LAG).all():
+            self._lag = float(np.median(lags))
+
+    def mended_times(self, scan: Scan) -> np.ndarray | float:
+        """With the lag taken out, once it is known. Only the last sensor's is measured."""
+        times = scan.times
+        if not (self._lag and isinstance(times, np.ndarray) and times.size):
+            return times
+        starts = _later_starts(times)
+        return (
+            times + self._lag * (np.arange(len(times)) >= starts[0]) if len(starts) == 1 else times
+        )
 
     def findings(self) -> list[Finding]:
-        lags = np.array(self._lags)
-        if len(lags) < _MEASUREMENTS or not (lags * np.sign(lags[0]) > _LEAST_LAG).all():
+        if not self._lag:
             return []
         text = (
             "the clouds seem to be merged from several sensors whose point times are about "
-            f"{1e3 * abs(np.median(lags)):.0f} ms out of step, so surfaces appear twice; have the "
-            "merger shift each sensor's times to the common stamp, or use one sensor alone"
+            f"{1e3 * abs(self._lag):.0f} ms out of step, so surfaces appear twice; that "
+            "is now corrected if they are two, but have the merger shift each sensor's times to "
+            "the common stamp, or use one sensor alone"
         )
         return [Finding("merged", text)]
 
@@ -59,3 +73,7 @@ class MergeCheck:
             second = pair.register(native.transform(to_end, frame.steadied(twist)), 0.1 * order)
         if second.status is Status.TRACKING and not second.degenerate:
             self._lags.append(float(second.end[:3, 3] @ twist[:3] / (twist[:3] @ twist[:3])))
+
+
+def _later_starts(times: np.ndarray) -> np.ndarray:
+    return 1 + np.flatnonzero(np.diff(times) < -0.5 * np.ptp(times))

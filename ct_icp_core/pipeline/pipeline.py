@@ -136,8 +136,9 @@ class Pipeline:
             return Step(None, fault, alerts=self.alerts.skipped(fault))
         started = time.perf_counter()
         self.aids.hand_over(scan, self._cloud_topic)
+        times = self.ledger.merging.mended_times(scan)
         try:
-            result = self.odometry.register(scan.points, scan.times, scan.intensity)
+            result = self.odometry.register(scan.points, times, scan.intensity)
         except InputError as error:
             unreadable = Finding("unreadable", str(error), error=True)
             return self._register(replace(reading, scan=None, findings=[unreadable]))
