@@ -75,7 +75,7 @@ def test_the_verdicts_follow_the_figures():
         rendered("targets", options, good, bad),
         rendered("targets", options, bad, good),
     )
-    for target in ("kiss-icp's time", "best peer's", "under 1%", "0.05%"):
+    for target in ("0.03 of kiss-icp's time", "best peer's", "under 1%", "0.05%"):
         assert verdict(winning, target).startswith("pass")
         assert verdict(losing, target).startswith("FAIL: town")
     assert verdict(winning, "without loops") == "not measured"
