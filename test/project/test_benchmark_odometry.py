@@ -70,7 +70,7 @@ def test_a_target_names_what_failed_and_what_was_not_measured():
 
 def test_the_verdicts_follow_the_figures():
     options = replace(OPTIONS, scenes=["town"])
-    good, bad = made_up_pass(0.01, 1e-4), made_up_pass(0.2, 0.02)
+    good, bad = made_up_pass(0.004, 1e-4), made_up_pass(0.2, 0.02)
     winning, losing = (
         rendered("targets", options, good, bad),
         rendered("targets", options, bad, good),
