@@ -36,7 +36,8 @@ def inspect_live(listen: Listener, config: Config, aids: AidWatch | None = None)
         pace = f", arriving at {(watch.clouds - 1) / (last - first):.1f} Hz" if last > first else ""
         facts = {"clouds": f"{watch.clouds:,}{pace}", **watch.facts()}
         facts.update(tree_facts(watch.frame, heard.parents), QoS="; ".join(heard.qos) or "unknown")
-        if any(name.endswith(f"/{LINK_TOPIC}") for name in heard.topics):
+        # Discovery tells of a node's topics one by one, so any of ours will do.
+        if any(n.startswith("/ct_icp/") or n.endswith(f"/{LINK_TOPIC}") for n in heard.topics):
             facts.pop("for the nodes", None)  # They run already, and part of the tree is theirs.
         findings = watch.findings() + aids.findings()
         stream = StreamReport(
