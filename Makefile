@@ -11,6 +11,7 @@ HPP := $(wildcard ct_icp_core/native/*/*.hpp)
 CPP_CHECKS := $(CPP:%=$(VENV)/checked/%)
 DEMO_DRIVE := $(VENV)/demo-drive
 PEERS := $(VENV)/peers
+RELEASE := $(VENV)/first-release
 OLDEST := $(VENV)/oldest
 AARCH64 := $(VENV)/aarch64
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1
@@ -71,9 +72,9 @@ lint: $(VENV)/dev-installed
 	$(BIN)/clang-format --dry-run --Werror $(CPP) $(HPP)
 	@$(MAKE) --silent --jobs=2 $(CPP_CHECKS)
 
-bench: $(VENV)/dev-installed $(PEERS)/installed
+bench: $(VENV)/dev-installed $(PEERS)/installed $(RELEASE)/installed
 	PYTHONPATH="$(abspath $(PEERS))$${PYTHONPATH:+:$$PYTHONPATH}" \
-		$(BIN)/python -m benchmarks --results "$(OUT)/bench" $(ARGS)
+		CT_ICP_RELEASE="$(abspath $(RELEASE))" $(BIN)/python -m benchmarks --results "$(OUT)/bench" $(ARGS)
 
 # The decoder and the core under AddressSanitizer and UndefinedBehaviorSanitizer.
 fuzz: $(VENV)/dev-installed
@@ -143,6 +144,13 @@ $(PEERS)/installed: requirements/bench.txt | install
 	@rm -rf $(PEERS)
 	@$(PIP_INSTALL) --no-deps --target $(PEERS) --requirement $<
 	@touch $@
+
+# The first release, which some tables measure beside this one. It needs the repository's history.
+$(RELEASE)/installed: | install
+	@rm -rf $(RELEASE) && mkdir -p $(RELEASE)
+	@if git archive --output $(RELEASE)/source.tar 393b364; then \
+		echo "Building the first release"; \
+		$(PIP_INSTALL) --no-deps --target $(RELEASE) $(RELEASE)/source.tar && touch $@; fi
 
 $(CPP_CHECKS): $(VENV)/checked/%: % $(HPP)
 	@echo "Checking $< for warnings"
