@@ -148,9 +148,9 @@ $(PEERS)/installed: requirements/bench.txt | install
 # The first release, which some tables measure beside this one. It needs the repository's history.
 $(RELEASE)/installed: | install
 	@rm -rf $(RELEASE) && mkdir -p $(RELEASE)
-	@if git archive --output $(RELEASE)/source.tar 393b364; then \
-		echo "Building the first release"; \
-		$(PIP_INSTALL) --no-deps --target $(RELEASE) $(RELEASE)/source.tar && touch $@; fi
+	@if git cat-file -e 393b364; then echo "Building the first release"; \
+		git archive --prefix=source/ 393b364 | tar -x -C $(RELEASE) && \
+		$(PIP_INSTALL) --no-deps --target $(RELEASE) $(RELEASE)/source && touch $@; fi
 
 $(CPP_CHECKS): $(VENV)/checked/%: % $(HPP)
 	@echo "Checking $< for warnings"
