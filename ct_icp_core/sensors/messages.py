@@ -66,9 +66,10 @@ def ros1_to_cdr(data: bytes, msgtype: str) -> bytes:
 
 
 def deserialize(cdr: bytes, msgtype: str) -> Any:
+    """A cloud's data is a view of `cdr`."""
     store = _typestore()
     try:
-        return store.deserialize_cdr(cdr, msgtype)
+        return store.deserialize_cdr(memoryview(cdr) if msgtype == CLOUD_TYPE else cdr, msgtype)
     except Exception:  # As above.
         raise damaged(msgtype) from None
 
