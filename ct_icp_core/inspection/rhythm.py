@@ -48,7 +48,8 @@ class Rhythm:
             events["rewind"] = 1
         else:
             events["stale"] = 1
-        self.counts.update(events)
+        if events:
+            self.counts.update(events)
         return events
 
     def _advance(self, time: float, events: Counter[str]) -> None:

@@ -33,7 +33,8 @@ class Alerts:
     def registered(self, result: OdometryResult, ledger: Ledger) -> list[Finding]:
         poor = result.status is Status.POOR
         self._skipped_in_a_row = 0
-        self.totals.update(registered=1, missed=result.missed_scans, poor=int(poor))
+        for kind, count in (("registered", 1), ("missed", result.missed_scans), ("poor", poor)):
+            self.totals[kind] += count
         return [
             *([Finding("poor", f"tracking is poor: {result.reason}")] if poor else ()),
             *([_LOST] if result.lost else ()),

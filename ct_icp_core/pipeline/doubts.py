@@ -29,9 +29,10 @@ def weakest_way(result: OdometryResult, up: np.ndarray) -> str:
 def is_enclosed(sample: np.ndarray, world_from_sensor: np.ndarray) -> bool:
     """Whether near walls stand all round. Such a room fits perfectly, even while it moves."""
     x, y = world_from_sensor[:2, :3] @ sample.T
-    if not len(x) or np.mean(np.hypot(x, y) > _CABIN) > 0.01:
+    reach = np.hypot(x, y)
+    if not len(x) or np.count_nonzero(reach > _CABIN) > 0.01 * len(x):
         return False
-    places = (x + 1j * y)[np.hypot(x, y) <= _CABIN]
+    places = (x + 1j * y)[reach <= _CABIN]
     octants = np.unique(np.angle(places) // (np.pi / 4) % 8)
     width = np.ptp((places[:, None] * _BEARINGS).real, axis=0).max()
     return bool(len(octants) >= 6 and width < _CABIN)

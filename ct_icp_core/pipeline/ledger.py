@@ -1,7 +1,6 @@
 """What became of each cloud of one run, and what its user must be told."""
 
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -70,7 +69,8 @@ class Ledger:
             self.merging.add(reading.scan, result)
         if result.status is Status.TRACKING and not result.degenerate:
             faults &= _MISLEADING
-        self._spoiled.update(sorted(faults - {"stale"})[:1])
+        if spoiling := faults - {"stale"}:
+            self._spoiled[min(spoiling)] += 1
         if "fixed_frame" in faults and len(reading.sample):
             self._travel.add(result.end[:3, 3], np.median(reading.sample, axis=0))
 
@@ -86,7 +86,7 @@ class Ledger:
 
     def reworded(self, findings: list[Finding]) -> list[Finding]:
         """In the light of what the odometry has shown."""
-        if not self._travel.is_the_sensors:
+        if all(f.kind != "fixed_frame" for f in findings) or not self._travel.is_the_sensors:
             return findings
         misnamed = Finding("fixed_frame", _MISNAMED)
         return [misnamed if found.kind == misnamed.kind else found for found in findings]
@@ -120,7 +120,7 @@ class Ledger:
     def _count(self, reading: Reading) -> None:
         # The odometry says when the clock has gone back, and that ends the run before this one.
         kept = [found for found in reading.findings if found.kind != "rewind"]
-        self._tally.add(replace(reading, findings=kept))
+        self._tally.add(Reading(None, kept, reading.missed))
 
     def _follow(self, reading: Reading, result: OdometryResult) -> None:
         mount = self.mounting.mount

@@ -1,5 +1,7 @@
 """Clouds that were merged from several sensors whose point times are out of step."""
 
+from math import hypot
+
 import numpy as np
 
 from ct_icp_core.config import Config
@@ -30,7 +32,7 @@ class MergeCheck:
 
     def add(self, scan: Scan, result: OdometryResult) -> None:
         done = len(self._lags) == _MEASUREMENTS or self._tries == _MOST_TRIES
-        if done or result.lost or np.linalg.norm(result.twist[:3]) < _LEAST_SPEED:
+        if done or result.lost or hypot(*result.twist[:3]) < _LEAST_SPEED:
             return
         self._moving += 1
         if self._moving % _EVERY or not isinstance(scan.times, np.ndarray):

@@ -6,6 +6,8 @@ import numpy as np
 
 from ct_icp_core.geometry import adjoint, inverse, make_pose
 
+_IDENTITY = np.eye(4).tobytes()
+
 
 @dataclass(frozen=True)
 class Mount:
@@ -18,10 +20,19 @@ class Mount:
     carrier_from_origin: np.ndarray | None = None
     """The first scan's mount on what stands level: the base, or without one, what TF suggests."""
 
+    @property
+    def _is_identity(self) -> bool:
+        """As without a base frame, which then costs nothing."""
+        return self.base_from_sensor.tobytes() == self.world_from_origin.tobytes() == _IDENTITY
+
     def base_pose(self, origin_from_sensor: np.ndarray) -> np.ndarray:
+        if self._is_identity:
+            return origin_from_sensor.copy()
         return self.world_from_origin @ origin_from_sensor @ inverse(self.base_from_sensor)
 
     def pose_covariance(self, origin_from_sensor: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        if self._is_identity:
+            return covariance.copy()
         jacobian = self._jacobian(origin_from_sensor)
         return jacobian @ covariance @ jacobian.T
 
@@ -30,6 +41,8 @@ class Mount:
         return motions @ self._jacobian(origin_from_sensor).T
 
     def twist(self, twist: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self._is_identity:
+            return twist.copy(), covariance.copy()
         jacobian = adjoint(self.base_from_sensor)
         return jacobian @ twist, jacobian @ covariance @ jacobian.T
 
