@@ -12,8 +12,12 @@ from ct_icp_ros.odometry.output import OdometryOutput
 from ct_icp_ros.odometry.slam_link import SlamLink
 from ct_icp_ros.odometry.status import OdometryStatus
 from ct_icp_ros.odometry.transforms import RobotFrames
+from ct_icp_ros.runtime import memory
+from ct_icp_ros.runtime.gate import Gate
+from ct_icp_ros.runtime.lookout import Lookout
 from ct_icp_ros.runtime.node import WorkingNode, run_node
 from ct_icp_ros.runtime.settings import OdometryNodeSettings
+from ct_icp_ros.runtime.worker import ALERT_SECONDS
 
 PATIENCE_SECONDS = 0.5
 """For the second cloud, which shows whether a narrow first one was a slice of a turn."""
@@ -33,17 +37,23 @@ class OdometryNode(WorkingNode):
         self._output = OdometryOutput(self, settings, self._pipeline.odometry.local_map)
         self._fast = FastOutput(self, settings.odom_frame)
         self._samples: deque[Message] = deque(maxlen=MOST_SAMPLES)
-        self._aids = AidInput(self, self._pipeline.wants, self._receive_sample)
-        self.create_worker(settings.queue_size)
+        urgent = Gate(lambda: self._pipeline.holds_a_scan or self._fast.is_heard)
+        self._gate_opened = self.create_guard_condition(lambda: None)
+        self._aids = AidInput(self, self._pipeline.wants, self._receive_sample, urgent)
+        self.create_worker(settings.queue_size, longest_rest=1.0)
         depth = max(settings.queue_size, DEPTH)
-        self._input: CloudInput = CloudInput(self, self.health, settings.topic, depth, self.enqueue)
+        self._input: CloudInput = CloudInput(
+            self, self.health, settings.topic, depth, self._receive_cloud
+        )
         self._begin_run()
-        self.every(0.1, self._poll)
+        self._lookout = Lookout(self, self._poll, 0.1, ALERT_SECONDS)
         self.offer("reset", self._reset)
 
     def process(self, message: bytes) -> None:
         self._feed_samples()
         self._pass_on(self._pipeline.feed(Message(self._input.topic, CLOUD_TYPE, message)))
+        if self._pipeline.holds_a_scan:
+            self._gate_opened.trigger()
 
     def upkeep(self) -> None:
         self._feed_samples()
@@ -59,10 +69,28 @@ class OdometryNode(WorkingNode):
     def describe(self) -> tuple[str, dict[str, object]]:
         return self._status.describe(self._input, self._link.run)
 
+    def notice_graph_change(self) -> None:
+        self._input.lookout.notice_change()
+        self._lookout.notice_change()
+        self.worker.request(lambda: None)  # A new subscriber may be due an overview.
+
+    def each_second(self) -> None:
+        try:
+            self._poll()
+        finally:
+            super().each_second()
+
     def finish(self) -> None:
         super().finish()
         self._pass_on(self._pipeline.flush())
         self._link.close()
+
+    def _receive_cloud(self, cloud: bytes) -> None:
+        try:
+            self._aids.drain()
+        finally:
+            self.enqueue(cloud)
+        self._frames.poll(self._pipeline.ledger.mounting.needs_tf)
 
     def _receive_sample(self, message: Message) -> None:
         """It wakes the worker only for a sweep that waits."""
@@ -112,6 +140,7 @@ class OdometryNode(WorkingNode):
 
 
 def main() -> None:
+    memory.keep_large_blocks()
     run_node(OdometryNode)
 
 

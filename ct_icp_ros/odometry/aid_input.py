@@ -13,6 +13,7 @@ from ct_icp_core.sensors.aids import IMU_TYPE, WHEEL_TYPES
 from ct_icp_core.sensors.fixes import FIX_TYPE
 from ct_icp_ros.odometry.cloud_input import foreign_publishers, reliability_for
 from ct_icp_ros.odometry.taps import Tap
+from ct_icp_ros.runtime.gate import Gate
 from ct_icp_ros.runtime.health import Interval
 
 TYPES = {
@@ -24,17 +25,26 @@ DEPTH = 1000
 
 
 class AidInput:
-    """Hands on serialised messages. Call `poll` often."""
+    """Hands on serialised messages. Call `poll` often. Behind a shut `gate`, they await `drain`."""
 
     def __init__(
-        self, node: Node, wants: Callable[[str, str], bool], deliver: Callable[[Message], None]
+        self,
+        node: Node,
+        wants: Callable[[str, str], bool],
+        deliver: Callable[[Message], None],
+        gate: Gate | None = None,
     ) -> None:
-        self._node, self._wants, self._deliver = node, wants, deliver
+        self._node, self._wants, self._deliver, self._gate = node, wants, deliver, gate
         self._taps: dict[tuple[str, str, ReliabilityPolicy], Tap] = {}
         self._interval = Interval(1.0)
 
+    def drain(self) -> None:
+        for tap in self._taps.values():
+            tap.drain()
+
     def poll(self, starting: bool) -> None:
         """It looks once a second, or at each call while a driver or a replay is `starting`."""
+        self.drain()
         if not (self._interval.due() or starting):
             return
         wanted = {
@@ -53,6 +63,6 @@ class AidInput:
             self._subscribe(*key)
 
     def _subscribe(self, topic: str, msgtype: str, reliability: ReliabilityPolicy) -> None:
-        tap = Tap(self._node, topic, reliability, DEPTH, TYPES[msgtype])
+        tap = Tap(self._node, topic, reliability, DEPTH, TYPES[msgtype], self._gate)
         tap.open(lambda content: self._deliver(Message(topic, msgtype, content)))
         self._taps[topic, msgtype, reliability] = tap

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 
-from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
 from rclpy.qos import ReliabilityPolicy
@@ -14,6 +13,7 @@ from ct_icp_core import InputError
 from ct_icp_ros.odometry.taps import Tap
 from ct_icp_ros.runtime import link
 from ct_icp_ros.runtime.health import Health
+from ct_icp_ros.runtime.lookout import Lookout
 from ct_icp_ros.runtime.players import UNNAMED, is_player
 from ct_icp_ros.runtime.settings import OWN_CLOUDS
 from ct_icp_ros.runtime.transport import (
@@ -127,8 +127,7 @@ class CloudInput:
         for name in self._wanted:  # Before any publisher, so that its very first cloud finds us.
             for reliability in (ReliabilityPolicy.RELIABLE, ReliabilityPolicy.BEST_EFFORT):
                 self._tap(name, reliability)
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._watch = node.create_timer(WATCH_SECONDS, self._look_for_publishers, clock=steady)
+        self.lookout = Lookout(node, self._look_for_publishers, WATCH_SECONDS, 3 * WATCH_SECONDS)
 
     @property
     def reliability(self) -> str:
@@ -161,6 +160,8 @@ class CloudInput:
 
     def _look_for_publishers(self) -> None:
         """The quick part of `poll`, which runs far more often while there is no publisher."""
+        if self.publishers:
+            return
         if self.topic or self._wanted:
             if any(map(self._cloud_publishers, [self.topic] if self.topic else self._wanted)):
                 self.poll()
@@ -210,11 +211,8 @@ class CloudInput:
                 "leave it to one sensor or replay",
             )
         if not publishers:
-            if before:
-                self._watch.reset()
             self._explain_absence()
             return
-        self._watch.cancel()
         if named := [end for end in publishers if end.node_name != UNNAMED]:
             self._replayed = all(map(is_player, named))
         if (reliability := reliability_for(publishers)) != self._reliability:

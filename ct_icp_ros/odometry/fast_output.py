@@ -13,7 +13,7 @@ from ct_icp_core.odometry.inertial.series import Series
 from ct_icp_core.pipeline import Message
 from ct_icp_core.sensors.aids import imu_sample
 from ct_icp_core.sensors.mounts import Mount
-from ct_icp_ros.odometry.output import odometry_message
+from ct_icp_ros.odometry.output import serialized_odometry
 
 
 class FastOutput:
@@ -47,4 +47,4 @@ class FastOutput:
         pose = start[0].at(self._samples.rows)
         if pose and pose.end_time > self._stamp:
             self._stamp = pose.end_time
-            self._publisher.publish(odometry_message(pose, start[1], self._odom_frame))
+            self._publisher.publish(serialized_odometry(pose, start[1], self._odom_frame))

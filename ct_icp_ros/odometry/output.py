@@ -3,44 +3,33 @@
 from collections.abc import Callable
 
 import numpy as np
-from geometry_msgs.msg import PoseWithCovariance, Twist, TwistWithCovariance
 from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
 from ct_icp_core import OdometryResult
 from ct_icp_core.geometry import inverse, transform_points
 from ct_icp_core.odometry.inertial.lookahead import FastPose
+from ct_icp_ros.runtime import cdr
 from ct_icp_ros.runtime.frames import Mount
 from ct_icp_ros.runtime.health import Interval
-from ct_icp_ros.runtime.messages import (
-    cloud_message,
-    latched,
-    make_header,
-    make_vector,
-    pose_message,
-    transform_message,
-)
+from ct_icp_ros.runtime.messages import cloud_message, latched, make_header, transform_message
 from ct_icp_ros.runtime.path import BoundedPath
 from ct_icp_ros.runtime.settings import OdometryNodeSettings, view_frame
 from ct_icp_ros.tf.tree import Broadcaster
 
 
+def serialized_odometry(result: OdometryResult | FastPose, mount: Mount, odom_frame: str) -> bytes:
+    covariance = mount.pose_covariance(result.end, result.pose_covariance)
+    rest = covariance, *mount.twist(result.twist, result.twist_covariance)
+    pose = mount.base_pose(result.end)
+    return cdr.odometry(result.end_time, odom_frame, mount.base_frame, pose, rest)
+
+
 def odometry_message(result: OdometryResult | FastPose, mount: Mount, odom_frame: str) -> Odometry:
-    twist, twist_covariance = mount.twist(result.twist, result.twist_covariance)
-    return Odometry(
-        header=make_header(result.end_time, odom_frame),
-        child_frame_id=mount.base_frame,
-        pose=PoseWithCovariance(
-            pose=pose_message(mount.base_pose(result.end)),
-            covariance=mount.pose_covariance(result.end, result.pose_covariance).ravel(),
-        ),
-        twist=TwistWithCovariance(
-            twist=Twist(linear=make_vector(twist[:3]), angular=make_vector(twist[3:])),
-            covariance=twist_covariance.ravel(),
-        ),
-    )
+    return deserialize_message(serialized_odometry(result, mount, odom_frame), Odometry)
 
 
 class OdometryOutput:
@@ -68,11 +57,11 @@ class OdometryOutput:
         self._map_due_for: tuple[OdometryResult, Mount, str] | None = None
 
     def publish_pose(self, result: OdometryResult, mount: Mount) -> None:
-        message = odometry_message(result, mount, self._settings.odom_frame)
-        pose = mount.base_pose(result.end)
+        odom, pose = self._settings.odom_frame, mount.base_pose(result.end)
+        message = serialized_odometry(result, mount, odom)
         if self._tf:
-            transform = transform_message(message.header, mount.base_frame, pose)
-            self._from_last_lap = not self._tf.send(transform)
+            sent = self._tf.send_pose(result.end_time, odom, mount.base_frame, pose)
+            self._from_last_lap = not sent
         self._odometry.publish(message)
         self._path.append(result.end_time, pose)
         self._path_changed = True

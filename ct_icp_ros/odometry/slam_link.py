@@ -75,7 +75,7 @@ class SlamLink:
             scan=scan,
             fixes=fixes,
         )
-        self._publisher.publish(link.encode(update))
+        self._publisher.publish(link.serialize(update))
 
     def _summary(self) -> dict[str, Any]:
         dropped = self._node.worker.dropped - self._dropped_earlier

@@ -7,6 +7,8 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2
 
+from ct_icp_ros.runtime.gate import Gate, waiting_messages
+
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
 except ImportError:  # Humble.
@@ -23,6 +25,7 @@ class Tap:
         reliability: ReliabilityPolicy,
         depth: int,
         kind: type = PointCloud2,
+        gate: Gate | None = None,
     ) -> None:
         self._node = node
         self._held: deque[bytes] = deque(maxlen=depth)
@@ -32,6 +35,7 @@ class Tap:
             topic,
             self._receive,
             QoSProfile(depth=depth, reliability=reliability),
+            callback_group=gate,
             raw=True,
             # ROS would warn of a reliability that does not match, which we are about to mend.
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
@@ -42,14 +46,15 @@ class Tap:
         while self._held:
             deliver(self._held.popleft())
 
+    def drain(self) -> None:
+        for message in waiting_messages(self._subscription):
+            self._deliver(message)
+
     def _receive(self, message: bytes) -> None:
         """The executor takes one message of each topic in turn. On a busy machine a fast topic
         would fall behind a slow one, so all that wait are taken."""
         self._deliver(message)
-        subscription = self._subscription
-        with subscription.handle:
-            while taken := subscription.handle.take_message(subscription.msg_type, True):
-                self._deliver(taken[0])
+        self.drain()
 
     def close(self) -> None:
         self._node.destroy_subscription(self._subscription)

@@ -5,7 +5,6 @@ its first dimension holds the rest as JSON. One message cannot arrive in halves,
 back every float64 bit for bit.
 """
 
-import array
 import json
 import re
 from collections.abc import Sequence
@@ -14,11 +13,13 @@ from typing import Any
 
 import numpy as np
 from rclpy.node import Node
-from std_msgs.msg import Empty, Float32MultiArray, MultiArrayDimension, MultiArrayLayout
+from rclpy.serialization import deserialize_message
+from std_msgs.msg import Empty, Float32MultiArray
 
 from ct_icp_core import InputError, RegisteredScan, Status
 from ct_icp_core.sensors.fixes import Fix
 from ct_icp_core.sensors.messages import LINK_TOPIC
+from ct_icp_ros.runtime import cdr
 from ct_icp_ros.runtime.frames import Mount
 
 TOPIC = LINK_TOPIC
@@ -68,21 +69,20 @@ def _sign(session: str) -> str:
 
 
 def encode(update: Update) -> Float32MultiArray:
+    return deserialize_message(serialize(update), Float32MultiArray)
+
+
+def serialize(update: Update) -> bytes:
     fields = dict(vars(update), mount=update.mount and vars(update.mount))
     points = np.empty((0, 3), np.float32)
     if scan := update.scan:
-        columns = [scan.points] if scan.intensity is None else [scan.points, scan.intensity]
-        points = np.column_stack(columns).astype(np.float32, copy=False)
+        points = scan.points
+        if scan.intensity is not None:
+            points = np.stack([*points.T, scan.intensity], axis=1)
         state = scan.status.value, scan.lost, scan.piece, scan.up
         fields["scan"] = [scan.end_time, scan.end, scan.covariance, *state]
     label = json.dumps(fields, default=lambda value: value.tolist())
-    width = points.shape[1]
-    dimensions = [
-        MultiArrayDimension(label=label, size=len(points), stride=points.size),
-        MultiArrayDimension(label="xyzi"[:width], size=width, stride=width),
-    ]
-    data = array.array("f", points.tobytes())
-    return Float32MultiArray(layout=MultiArrayLayout(dim=dimensions), data=data)
+    return cdr.float_table(label, "xyzi"[: points.shape[1]], points)
 
 
 def decode(message: Float32MultiArray) -> Update:

@@ -1,9 +1,10 @@
-"""Handing freed memory back to the system. Without glibc, nothing is done."""
+"""Handing freed memory back to the system, or not. Without glibc, nothing is done."""
 
 import ctypes
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LARGE_BYTES = 2**20
+_LARGEST_CLOUD_BYTES = 2**25
 _libc = ctypes.CDLL(None)
 _IS_GLIBC = hasattr(_libc, "malloc_trim")
 
@@ -13,6 +14,13 @@ def release_large_blocks_at_once() -> None:
     if _IS_GLIBC:
         _libc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
         _libc.mallopt(_M_TRIM_THRESHOLD, 4 * _LARGE_BYTES)
+
+
+def keep_large_blocks() -> None:
+    """Each cloud is copied into some, and the kernel would clear new pages for each."""
+    if _IS_GLIBC:
+        _libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_CLOUD_BYTES)
+        _libc.mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_CLOUD_BYTES)
 
 
 def release_gaps() -> None:

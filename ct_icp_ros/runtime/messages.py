@@ -1,6 +1,7 @@
 """Between arrays and standard messages."""
 
 import array
+from math import hypot
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -26,10 +27,15 @@ def latched(depth: int = 1) -> QoSProfile:
     return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-def make_stamp(seconds: float) -> Time:
+def stamp_numbers(seconds: float) -> tuple[int, int]:
     """ROS has no time before zero, which the points of a simulator's first scan may have."""
     whole, fraction = divmod(min(max(float(seconds), 0.0), LAST_SECOND), 1.0)
-    return Time(sec=int(whole), nanosec=min(round(fraction * 1e9), 999_999_999))
+    return int(whole), min(round(fraction * 1e9), 999_999_999)
+
+
+def make_stamp(seconds: float) -> Time:
+    whole, nanoseconds = stamp_numbers(seconds)
+    return Time(sec=whole, nanosec=nanoseconds)
 
 
 def to_seconds(stamp: Time) -> float:
@@ -50,8 +56,22 @@ def make_vector(values: np.ndarray) -> Vector3:
     return Vector3(x=x, y=y, z=z)
 
 
+def pose_numbers(pose: np.ndarray) -> list[float]:
+    """The position, then the quaternion that SciPy gives in ten times as long."""
+    (a, b, c, x), (d, e, f, y), (g, h, i, z), *_ = pose.tolist()
+    multiples = (
+        (1 + a - e - i, b + d, c + g, h - f),
+        (b + d, 1 - a + e - i, f + h, c - g),
+        (c + g, f + h, 1 - a - e + i, d - b),
+        (h - f, c - g, d - b, 1 + a + e + i),
+    )
+    largest = multiples[max(range(4), key=lambda row: multiples[row][row])]
+    length = hypot(*largest)
+    return [x, y, z, *(part / length for part in largest)]
+
+
 def _quaternion(pose: np.ndarray) -> Quaternion:
-    x, y, z, w = Rotation.from_matrix(pose[:3, :3]).as_quat().tolist()
+    x, y, z, w = pose_numbers(pose)[3:]
     return Quaternion(x=x, y=y, z=z, w=w)
 
 

@@ -1,5 +1,6 @@
 """What the two nodes share: parameters, a worker thread, diagnostics, and a clean exit."""
 
+import gc
 import re
 import sys
 import time
@@ -12,7 +13,6 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.clock import Clock, ClockType
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
@@ -25,9 +25,10 @@ from ct_icp_ros.runtime.health import Health
 from ct_icp_ros.runtime.messages import make_header
 from ct_icp_ros.runtime.parameters import declare_settings
 from ct_icp_ros.runtime.settings import NAMESPACE
+from ct_icp_ros.runtime.spinning import spinning
 from ct_icp_ros.runtime.stopping import StopRequest
 from ct_icp_ros.runtime.transport import large_cloud_transport
-from ct_icp_ros.runtime.worker import Worker
+from ct_icp_ros.runtime.worker import REST_SECONDS, Worker
 
 WINDOW_SECONDS = 3.0
 """Rate and latency are averages over this long."""
@@ -52,7 +53,7 @@ class WorkingNode(Node):
         self.scan_time = 0.0
         self._handled: deque[tuple[float, float]] = deque(maxlen=1000)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self.every(1.0, self._publish_diagnostics)
+        self.every(1.0, self.each_second)
 
     def process(self, message: Any) -> None:
         raise NotImplementedError
@@ -64,6 +65,12 @@ class WorkingNode(Node):
         """The node's state in a word or two, and its figures."""
         raise NotImplementedError
 
+    def notice_graph_change(self) -> None:
+        """`run_node` calls it at the start, and when publishers or subscribers come or go."""
+
+    def each_second(self) -> None:
+        self._publish_diagnostics()
+
     def finish(self) -> None:
         self.worker.close()
 
@@ -74,8 +81,8 @@ class WorkingNode(Node):
             return 0.0
         return time.monotonic() - self._handled[-1][1]
 
-    def create_worker(self, capacity: int) -> None:
-        self.worker = Worker(self._process_timed, self.upkeep, self.report, capacity)
+    def create_worker(self, capacity: int, longest_rest: float = REST_SECONDS) -> None:
+        self.worker = Worker(self._process_timed, self.upkeep, self.report, capacity, longest_rest)
 
     def enqueue(self, message: Any) -> None:
         dropped = self.worker.dropped
@@ -99,6 +106,8 @@ class WorkingNode(Node):
             except Exception as error:
                 self.report(error)
                 outcome.set_result((False, str(error)))
+            if self.executor:
+                self.executor.wake()  # It looks at what it awaits only when it wakes.
 
         async def serve(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
             outcome: Any = Future(executor=self.executor)
@@ -141,18 +150,12 @@ def run_node(make_node: Callable[[], WorkingNode]) -> None:
         with large_cloud_transport():
             init_ros()
             node = make_node()
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
-        node.every(0.5, stop.check_launcher)
+        gc.freeze()  # A collection would search all that was imported, and so would the exit.
         node.worker.start()
         try:
-            while not stop.is_due(node.last_words_seconds):
-                try:
-                    executor.spin_once()  # The timers wake it; a timeout would cost one more.
-                except Exception as error:
-                    if not rclpy.ok():
-                        raise
-                    node.report(error)
+            node.notice_graph_change()
+            with spinning(node, node.notice_graph_change, node.report):
+                stop.wait(node.last_words_seconds)
         finally:
             node.finish()
         node.destroy_node()

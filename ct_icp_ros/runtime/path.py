@@ -13,14 +13,15 @@ class BoundedPath:
 
     def __init__(self, frame: str, limit: int) -> None:
         self._frame, self._limit = frame, limit
-        self._kept: list[PoseStamped] = []
+        self._kept: list[PoseStamped | tuple[float, np.ndarray]] = []
+        """Each becomes a message when one is first wanted."""
         self._newest: tuple[float, np.ndarray] | None = None
         self._count = 0
         self._stride = 1
 
     def append(self, time: float, pose: np.ndarray) -> None:
         if self._newest is not None and (self._count - 1) % self._stride == 0:
-            self._kept.append(self._stamped(*self._newest))
+            self._kept.append(self._newest)
             if len(self._kept) == self._limit:
                 self._kept = self._kept[::2]
                 self._stride *= 2
@@ -40,6 +41,7 @@ class BoundedPath:
     def message(self) -> Path:
         if self._newest is None:
             return Path(header=make_header(0.0, self._frame))
+        self._kept = [self._stamped(*p) if isinstance(p, tuple) else p for p in self._kept]
         newest = self._stamped(*self._newest)
         return Path(header=newest.header, poses=[*self._kept, newest])
 

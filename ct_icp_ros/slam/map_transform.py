@@ -10,7 +10,6 @@ from ct_icp_core.geometry import inverse
 from ct_icp_ros.runtime.frames import Mount
 from ct_icp_ros.runtime.health import Health
 from ct_icp_ros.runtime.link import Update
-from ct_icp_ros.runtime.messages import make_header, transform_message
 from ct_icp_ros.runtime.settings import SlamNodeSettings
 from ct_icp_ros.tf.tree import Broadcaster, TransformTree
 
@@ -79,8 +78,7 @@ class MapTransform:
         self._send(time, self._latest.odom_frame, pose)
 
     def _send(self, time: float, odom_frame: str, pose: np.ndarray) -> None:
-        header = make_header(time, self._settings.map_frame)
-        self._tf.send(transform_message(header, odom_frame, pose))
+        self._tf.send_pose(time, self._settings.map_frame, odom_frame, pose)
 
     def _is_repeat_wanted(self) -> bool:
         """Listeners may hear the next replay's clock before we do, and a repeat would be stale."""

@@ -7,11 +7,11 @@ would then be their newest, and they would refuse every transform of the new lap
 import math
 from collections import deque
 
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 
+from ct_icp_ros.runtime.gate import Gate
 from ct_icp_ros.runtime.messages import to_seconds
 
 JUMP_SECONDS = 1.0
@@ -22,18 +22,13 @@ LONGEST_LAG = 120.0
 """The most that a node with a long queue is taken to have fallen behind the clock."""
 
 
-class _NeverServed(ReentrantCallbackGroup):
-    def can_execute(self, entity: object) -> bool:  # type: ignore[override]
-        return False
-
-
 class RewindGuard:
     """Use it from one thread. It reads /clock only when asked, as one of 1 kHz would cost much."""
 
     def __init__(self, node: Node) -> None:
         qos = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._subscription = node.create_subscription(
-            Clock, "/clock", lambda _: None, qos, callback_group=_NeverServed()
+            Clock, "/clock", lambda _: None, qos, callback_group=Gate()
         )
         self.clock: float | None = None
         """The newest time read, if there ever was a /clock."""

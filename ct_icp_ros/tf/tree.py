@@ -1,5 +1,6 @@
 """Reading and writing the transform tree."""
 
+import numpy as np
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
@@ -7,6 +8,7 @@ from rclpy.subscription import Subscription
 from tf2_msgs.msg import TFMessage
 
 from ct_icp_core.sensors.frames import FrameTree, frame_name
+from ct_icp_ros.runtime import cdr
 from ct_icp_ros.runtime.messages import latched, to_seconds
 from ct_icp_ros.tf.rewinds import RewindGuard
 
@@ -55,7 +57,13 @@ class Broadcaster:
 
     def send(self, transform: TransformStamped) -> bool:
         """False, with nothing sent, for a transform from before /clock jumped back."""
-        message = TFMessage(transforms=[transform])
-        if admitted := self._guard.admits(to_seconds(transform.header.stamp)):
+        return self._send(to_seconds(transform.header.stamp), TFMessage(transforms=[transform]))
+
+    def send_pose(self, seconds: float, parent: str, child: str, pose: np.ndarray) -> bool:
+        """Like `send`, and quicker."""
+        return self._send(max(seconds, 0.0), cdr.transform(seconds, parent, child, pose))
+
+    def _send(self, seconds: float, message: TFMessage | bytes) -> bool:
+        if admitted := self._guard.admits(seconds):
             self._publisher.publish(message)
         return admitted
