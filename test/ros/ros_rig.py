@@ -137,6 +137,7 @@ class Rig:
             if not self._quiet:
                 print(f"--- {process.args}\n{process.log}")
         self._closing = True
+        self._executor.create_task(lambda: None)  # It ends the wait.
         self._thread.join()
         self._executor.shutdown()
         self.node.destroy_node()
@@ -172,8 +173,13 @@ class Rig:
         if connect:
             # Diagnostics that name the subscription show that both sides know each other.
             self.status("odometry_node", topic=topic, reliability=policy.name.lower())
+            wait_for(lambda: policy in self._reliabilities(topic))
             wait_for(publisher.get_subscription_count)
         return publisher
+
+    def _reliabilities(self, topic):
+        ends = self.node.get_subscriptions_info_by_topic(topic)
+        return [end.qos_profile.reliability for end in ends]
 
     def at_ten_hertz(self, publisher, clouds, ahead=None):
         """Then waits for every pose. `ahead` bounds the unanswered clouds, for lossy transports."""
@@ -235,4 +241,4 @@ class Rig:
 
     def _spin(self):
         while not self._closing:
-            self._executor.spin_once(timeout_sec=0.05)
+            self._executor.spin_once()

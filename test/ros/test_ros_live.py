@@ -100,7 +100,8 @@ def test_play_warns_of_our_old_transforms_or_leaves_them_out(rig, short_drive, f
     rig.listen(PointCloud2, short_drive.topic)
     play = rig.cli("play", bag, "--rate", 100, "--wait", PATIENCE, flag)
     assert play.wait(PATIENCE) == 0
-    assert ("--no-tf" in play.log) == bool(rig.transforms("base")) == (flag == "--tf")
+    assert ("--no-tf" in play.log) == (flag == "--tf")
+    wait_for(lambda: bool(rig.transforms("base")) == (flag == "--tf"))
 
 
 def test_live_replays_a_bag_in_its_own_namespace(rig, short_drive):

@@ -18,7 +18,7 @@ def test_parameters_are_layered_and_several_cloud_topics_are_listed(rig):
     file.write_text("profile: driving\nmax_range: 70\nthreads: 3\nodom_frame: from_file\n")
     rig.start("odometry_node", "-r", "__ns:=/rear", config=file, max_range=60)
     rig.status("rear: odometry_node", "/left, /right; choose one with topic:=", topic="")
-    assert not any(driver.get_subscription_count() for driver in drivers)
+    wait_for(lambda: not any(driver.get_subscription_count() for driver in drivers))
     names = [*Config.model_fields, "odom_frame"]
 
     def call(service, kind, **request):

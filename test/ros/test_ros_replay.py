@@ -47,7 +47,7 @@ def test_a_recording_of_our_own_topics_is_ignored_and_named(rig, player, short_d
     driver = rig.driver(short_drive.topic)
     recorded = rig.listen(Float32MultiArray, LINK, latched(100))
     rig.feed(driver, short_drive.clouds[:10])
-    wait_for(lambda: link.decode(recorded[-1]).scans_sent == 10)
+    wait_for(lambda: recorded and link.decode(recorded[-1]).scans_sent == 10)
     of_this_node = [update for update in map(link.decode, list(recorded)) if update.scan]
     of_another = [replace(update, session=uuid4().hex) for update in of_this_node]
 
