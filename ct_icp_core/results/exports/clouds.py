@@ -7,7 +7,7 @@ import numpy as np
 
 from ct_icp_core.files.atomic import write_together
 
-_CHUNK = 1 << 20
+_CHUNK = 1 << 16
 
 
 def write_pcd(path: Path, points: np.ndarray, intensity: np.ndarray | None = None) -> None:
