@@ -19,3 +19,12 @@ class Witness:
     ) -> None: ...
 
 def count_around(points: np.ndarray, places: np.ndarray, cell: float) -> np.ndarray: ...
+def trace(
+    starts: np.ndarray,
+    strides: np.ndarray,
+    bits: np.ndarray,
+    going: np.ndarray,
+    levels: np.ndarray,
+    layer: float,
+    layers: int,
+) -> np.ndarray: ...

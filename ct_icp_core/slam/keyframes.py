@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import radians
+from statistics import median
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class Window:
 
     @property
     def size(self) -> float:
-        return float(np.median([keyframe.size for keyframe in self.keyframes]))
+        return median(keyframe.size for keyframe in self.keyframes)
 
     @property
     def exposure(self) -> float:
@@ -118,8 +119,9 @@ class Window:
 
 def _size(scan: RegisteredScan) -> float:
     sample = scan.points[:: 1 + len(scan.points) // 500]
-    size = np.median(np.linalg.norm(sample, axis=1)) if len(sample) else np.inf
-    return float(np.clip(size, *_SIZE_LIMITS))
+    ranges, middle = np.sort(np.linalg.norm(sample, axis=1)), len(sample) // 2
+    size = float(ranges[middle] + ranges[~middle]) / 2 if len(sample) else np.inf
+    return min(max(size, _SIZE_LIMITS[0]), _SIZE_LIMITS[1])
 
 
 def _metre_weight(scan: RegisteredScan) -> float:

@@ -115,6 +115,9 @@ class Mapper(ABC):
         """Search the unfinished submap for loops too. Call it at the end; more scans may follow."""
         return []
 
+    def drop_evidence(self) -> None:  # noqa: B027
+        """After the last `flush`, free the memory that only the cleaning of later scans needs."""
+
     @abstractmethod
     def hint(self, map_from_sensor: np.ndarray, radius: float = 0.0) -> None:
         """Say about where in the saved map the sensor is now. Its height is taken from the map."""

@@ -84,6 +84,11 @@ class Slam(Mapper):
         self._place(last=True)
         return loops
 
+    def drop_evidence(self) -> None:
+        if self.submap_count and not self._is_unmapped():
+            self._unfinished(self._atlas)
+            self._cleaner = Cleaner(self.config)
+
     def hint(self, map_from_sensor: np.ndarray, radius: float = 0.0) -> None:
         if self._seeker is None or self.placed:
             raise InputError("a starting pose is of use only while searching a saved map")

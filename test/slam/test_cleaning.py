@@ -57,3 +57,29 @@ def test_bad_arguments_of_the_compiled_part_are_refused():
     witness = _cleaning.Witness(points + np.inf, np.ones(4, bool), 0.5)
     with pytest.raises(ValueError, match="evidence"):
         witness.testify(points, np.ones(4), np.eye(4), 0, np.zeros((3, 3), np.uint8))
+    with pytest.raises(ValueError, match="too many rays"):
+        _cleaning.trace(points, points, np.ones(4), [5], np.zeros((2, 2)), 1.0, 1)
+
+
+@pytest.mark.parametrize("counts", [(0, 5), (40, 700), (700, 40)])
+def test_points_are_counted_in_the_eight_cells_around_a_place(counts):
+    generator = np.random.default_rng(0)
+    points, places = (generator.uniform(-2, 2, (n, 3)).astype(np.float32) for n in counts)
+    offsets = np.floor(2.0 * points) - np.floor(2.0 * places - 0.5)[:, None]
+    expected = np.isin(offsets, (0, 1)).all(axis=2).sum(axis=1)
+    np.testing.assert_array_equal(_cleaning.count_around(points, places, 0.5), expected)
+
+
+def test_rays_mark_the_layers_over_the_ground_and_nothing_outside():
+    levels = np.tile([0.0, 0.0, 1.0, 1.0], (3, 1))
+    starts = [(1.5, 0.5, 1.5), (1.5, 3.5, 1.5), (1e9, -1e9, 9.0)]
+    strides = [(0, 1, 0), (0, -1, -1), (1e9, 0, 0)]
+    crossed = _cleaning.trace(starts, strides, [1, 2, 4], [3, 3, 1, 1], levels, 1.0, 2)
+    assert crossed[:, 1].tolist() == [[0, 0, 1, 3], [1, 1, 0, 0]] and crossed.sum() == 6
+
+
+def test_dropping_the_evidence_leaves_the_map_as_it_is():
+    scans, _ = drive(True, "snow")
+    kept, dropped = mapped(scans), mapped(scans)
+    dropped.drop_evidence()
+    np.testing.assert_array_equal(dropped.map_points(), kept.map_points())

@@ -71,6 +71,8 @@ Ground::Ground(const Vector3f* points, size_t count, const Vector3f* sensors, si
 
     sensor_height_ = SensorHeight(points, count, sensors, sensor_count);
     Spread(sensors, sensor_count);
+    starts_ = std::vector<uint32_t>();
+    heights_ = std::vector<float>();
     std::vector<float> opened = levels_;
     for (const int stride : {1, columns_}) Filter(opened, stride, std::less<>());
     for (const int stride : {1, columns_}) Filter(opened, stride, std::greater<>());

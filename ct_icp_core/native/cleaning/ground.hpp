@@ -31,7 +31,7 @@ private:
     float cell_, step_, sensor_height_ = 0.0f;
     Eigen::Vector2f corner_;
     int columns_ = 0, rows_ = 0;
-    std::vector<uint32_t> starts_;  // Of each cell's run in `heights_`.
+    std::vector<uint32_t> starts_;  // Of each cell's run in `heights_`. Both go once it is built.
     std::vector<float> heights_, levels_;
     std::vector<uint8_t> seen_;  // How many of a cell's points lie at its level.
 };

@@ -5,6 +5,7 @@
 
 #include "ground.hpp"
 #include "neighbours.hpp"
+#include "rays.hpp"
 #include "witness.hpp"
 
 namespace py = pybind11;
@@ -110,12 +111,34 @@ Array<uint32_t> Count(const Array<float>& cloud, const Array<float>& around, flo
     return counts;
 }
 
+Array<uint16_t> Trace(const Array<float>& origins, const Array<float>& steps,
+                      const Array<uint16_t>& bits, const Array<int64_t>& going,
+                      const Array<float>& levels, float layer, int layers) {
+    const Points starts = Points(origins).Finite(), strides = Points(steps).Finite();
+    Require(strides.size == starts.size && static_cast<size_t>(bits.size()) == starts.size,
+            "each ray needs a start, a stride and bits");
+    Require(levels.ndim() == 2 && levels.size() > 0, "levels must have shape (rows, columns)");
+    Require(layers > 0 && layers * levels.size() < (1 << 30), "there must be 1 to 2^30 voxels");
+    RequireLength(layer);
+    const std::vector<size_t> counts(going.data(), going.data() + going.size());
+    for (const size_t count : counts) Require(count <= starts.size, "too many rays go on");
+    const Layers space{levels.data(), static_cast<int>(levels.shape(0)),
+                       static_cast<int>(levels.shape(1)), layer, layers};
+    Array<uint16_t> crossed({layers, space.rows, space.columns});
+    uint16_t* const out = crossed.mutable_data();
+    {
+        py::gil_scoped_release release;
+        TraceRays({starts.data, strides.data, bits.data(), starts.size}, counts, space, out);
+    }
+    return crossed;
+}
+
 }  // namespace
 }  // namespace ct_icp
 
 PYBIND11_MODULE(_cleaning, module) {
     using namespace ct_icp;
-    module.doc() = "The evidence on which a map is cleaned. Bad arguments raise ValueError.";
+    module.doc() = "The evidence of rays on a map and its grid. Bad arguments raise ValueError.";
     py::class_<Ground>(module, "Ground", "The ground under a path, in a level frame.")
         .def(py::init(&MakeGround), "points"_a, "sensors"_a, "voxel"_a, "step"_a)
         .def("heights", &Heights, "points"_a, "Of each point above the ground.")
@@ -129,4 +152,8 @@ PYBIND11_MODULE(_cleaning, module) {
              "last hit, and its longest streak.");
     module.def("count_around", &Count, "points"_a, "places"_a, "cell"_a,
                "For each place, the points in a cube of two cells that is roughly about it.");
+    module.def("trace", &Trace, "starts"_a, "strides"_a, "bits"_a, "going"_a, "levels"_a, "layer"_a,
+               "layers"_a,
+               "(layers, rows, columns): the bits of the rays that crossed each voxel over the "
+               "ground's levels. The first going[k] rays take step k.");
 }

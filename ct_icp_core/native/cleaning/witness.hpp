@@ -2,7 +2,6 @@
 #pragma once
 
 #include <Eigen/Geometry>
-#include <array>
 #include <cstdint>
 #include <vector>
 
@@ -32,16 +31,23 @@ public:
 private:
     static constexpr int kLevels = 4;
 
-    // These take lengths in spacings.
-    void Vouch(const Vector3f& point, float range);
-    bool Hits(const Vector3f& point, float range) const;
-    bool SeesThrough(const Vector3f& point, float range) const;
+    struct Block;
+
+    static bool Look(const float* xyz, const float* reach, Eigen::Matrix3f rotation,
+                     Vector3f sensor, Block& seen, int* cells);
+    void CountHits(const Block& seen, int asked, const int* cells, Evidence* evidence,
+                   Block& missed) const;
+    void DrawFarthest(std::vector<uint8_t>& images) const;
+    void CountViewsThrough(const Block& missed, const uint8_t* images, const float* reach,
+                           Evidence* evidence) const;
 
     float spacing_;
     int first_row_ = 0, rows_ = 0;
-    // Level k holds the farthest return in the 2^(k+1) pixels square that begins at each pixel.
-    std::array<std::vector<uint8_t>, kLevels> farthest_;
-    std::vector<bool> near_returns_;
+    std::vector<uint8_t>
+        depths_;  // Of the farthest return in each pixel, in the rows that have any.
+    // A bit for each cell: the words from the first that has one set to the last, and an empty one.
+    std::vector<uint32_t> near_returns_;
+    uint32_t first_word_ = 0;
 };
 
 }  // namespace ct_icp

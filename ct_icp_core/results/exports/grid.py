@@ -133,12 +133,11 @@ class _Tally:
         )
         # A pixel of the submap is turned against the cells, and may be larger.
         pixel = _offsets(ceil(sqrt(2) * voxel / self._cell), voxel) @ pose[:2, :2].T
-        for offset in pixel:
-            seen[self._cells(free + offset)] = True
+        seen[self._cells(free, pixel)] = True
         # Points are a voxel apart, which must not leave holes in a wall of much finer cells.
         spread = _offsets(int(voxel / self._cell + 0.5), voxel)
         clear, hit, lasting = (
-            self._cells((places[:, None] + offsets).reshape(-1, 2))
+            self._cells(places, offsets)
             for places, offsets in (
                 (free[found.clear], pixel),
                 (obstacles, spread),
@@ -149,7 +148,9 @@ class _Tally:
         votes[hit] += _BRIEF
         votes[lasting] += _LASTING - _BRIEF
         seen[hit] = True
-        self._driven.append(np.unique(self._cells(_between(path, self._cell / 2))))
+        self._driven.append(
+            np.unique(self._cells(_between(path, self._cell / 2), _offsets(1, 0.0)))
+        )
 
     def finish(self) -> tuple[np.ndarray, np.ndarray]:
         """The image, cropped to what was seen, and its origin."""
@@ -161,8 +162,12 @@ class _Tally:
         image[self._votes[window] > 0] = OCCUPIED
         return image[::-1], self._origin + self._cell * np.array([columns[0], rows[0]])
 
-    def _cells(self, places: np.ndarray) -> np.ndarray:
-        columns, rows = np.floor((places - self._origin) / self._cell).astype(np.int64).T
+    def _cells(self, places: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """Of each place, moved by each offset."""
+        columns, rows = (
+            np.floor((offset[:, None] + axis.copy() - low) / self._cell).astype(np.int64)
+            for axis, offset, low in zip(places.T, offsets.T, self._origin, strict=True)
+        )
         height, width = self._seen.shape
         inside = (columns >= 0) & (columns < width) & (rows >= 0) & (rows < height)
         return (rows * width + columns)[inside]

@@ -100,4 +100,13 @@ def _spread(lowest: np.ndarray, start: np.ndarray, rings: np.ndarray, rise: floa
 
 
 def _enlarged(levels: np.ndarray) -> np.ndarray:
-    return ndimage.zoom(levels, CELL, np.float32, order=1, mode="nearest", grid_mode=True)
+    """Bilinear, from the middles of the cells to those of their pixels."""
+    offsets = (np.arange(CELL)[:, None] + 0.5) / CELL - 0.5
+    for _ in range(2):
+        levels = np.ascontiguousarray(levels.T, float)
+        padded = np.concatenate([levels[:1], levels, levels[-1:]])[:, None]
+        nearer = padded[:-2], padded[2:]
+        beside = np.concatenate([side.repeat(CELL // 2, 1) for side in nearer], axis=1)
+        levels = (1 - np.abs(offsets)) * padded[1:-1] + np.abs(offsets) * beside
+        levels = levels.reshape(-1, padded.shape[-1])
+    return levels.astype(np.float32)

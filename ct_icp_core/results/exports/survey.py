@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ct_icp_core.config import Config
+from ct_icp_core.native import _cleaning
 from ct_icp_core.results.exports.ground import CELL, Ground, find_ground, flat_index
 from ct_icp_core.results.exports.traffic import PERIODS, find_traffic
 
@@ -50,17 +51,17 @@ def survey(view: "View", config: Config) -> Survey:
         seen_from = np.concatenate([view.seen_from, view.removed.seen_from])
         view = replace(view, points=points, seen_from=seen_from)
     pixel = view.resolution
-    ranges = np.hypot(*(view.points[:, :2] - view.sensors[view.seen_from, :2]).T)
-    near = ranges < survey_range(pixel, config)
-    points, seen_from, ranges = view.points[near], view.seen_from[near], ranges[near]
+    ranges = np.hypot(*(view.points[:, n] - view.sensors[:, n][view.seen_from] for n in (0, 1)))
+    near = np.flatnonzero(ranges < survey_range(pixel, config))
+    points, seen_from, ranges = view.points.take(near, 0), view.seen_from[near], ranges[near]
 
-    everything = np.concatenate([points[:, :2], view.sensors[:, :2]])
-    corner = np.append([axis.min() - 2 * CELL * pixel for axis in everything.T], 0.0)
+    everything = [np.concatenate([points[:, n], view.sensors[:, n]]) for n in (0, 1)]
+    corner = np.append([axis.min() - 2 * CELL * pixel for axis in everything], 0.0)
     scale = np.array([pixel, pixel, 1.0])
     ends, starts = (((rows - corner) / scale).astype(np.float32) for rows in (points, view.sensors))
     rows, columns = (
         CELL * (int((axis.max() - low) / pixel / CELL) + 3)
-        for axis, low in zip(everything.T, corner, strict=False)
+        for axis, low in zip(everything, corner, strict=False)
     )
     shape = (rows, columns)
     rise = tan(radians(config.grid_max_slope)) * pixel
@@ -74,7 +75,7 @@ def survey(view: "View", config: Config) -> Survey:
     bits = (1 << (seen_from.astype(int) // period)).astype(np.uint16)
     cast = np.flatnonzero((heights > -2 * step) & (heights < 2 * config.grid_max_height))
     cast = cast[np.linspace(0, len(cast) - 1, min(len(cast), _MOST_RAYS)).astype(int)]
-    crossed = _trace(starts[seen_from[cast]], ends[cast], bits[cast], ground, layer)
+    crossed = _trace(starts.take(seen_from[cast], 0), ends.take(cast, 0), bits[cast], ground, layer)
 
     raised = heights > step + _THICKENING * ranges
     blocking = raised & (heights < config.grid_max_height)
@@ -107,18 +108,17 @@ def _trace(
     starts: np.ndarray, ends: np.ndarray, bits: np.ndarray, ground: Ground, layer: float
 ) -> np.ndarray:
     """(layers, rows, columns): the `bits` of the rays that crossed each voxel."""
-    levels = ground.levels.ravel()
-    lengths = np.abs(ends - starts)[:, :2].max(axis=1, initial=1.0)
+    spans = ends - starts
+    lengths = np.maximum(np.maximum(np.abs(spans[:, 0]), np.abs(spans[:, 1])), np.float32(1))
     order = np.argsort(-lengths)
-    places, bits, lengths = starts[order].T.copy(), bits[order], lengths[order]
-    strides = (ends - starts)[order].T / lengths
-    # One more layer on either side takes whatever passes below or above.
-    crossed = np.zeros((_LAYERS + 2) * levels.size, np.uint16)
-    for travelled in np.arange(_STOP_SHORT_PIXELS, lengths.max(initial=0.0)):
-        count = np.searchsorted(-lengths, -travelled)
-        here = places[:, :count]
-        pixels = flat_index(here.T, ground.levels.shape)
-        layers = ((here[2] - levels[pixels]) / layer + 1).astype(np.int32).clip(0, _LAYERS + 1)
-        crossed[layers * levels.size + pixels] |= bits[:count]
-        here += strides[:, :count]
-    return crossed.reshape(-1, *ground.levels.shape)[1:-1]
+    lengths = lengths[order]
+    travelled = np.arange(_STOP_SHORT_PIXELS, lengths.max(initial=0.0))
+    return _cleaning.trace(
+        starts.take(order, 0),
+        spans.take(order, 0) / lengths[:, None],
+        bits[order],
+        np.searchsorted(-lengths, -travelled),
+        ground.levels,
+        layer,
+        _LAYERS,
+    )

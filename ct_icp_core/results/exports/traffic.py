@@ -1,5 +1,7 @@
 """Tells the trails of passing things from obstacles, by when a place was hit and seen through."""
 
+from itertools import accumulate
+
 import numpy as np
 from scipy import ndimage
 
@@ -11,6 +13,7 @@ _TRAIL_SHARE = 0.25
 _TRAIL_PIXELS = 9
 _TRAIL_ROUNDS = 3
 _MOST_PRESENCE = 0.6
+_ONES = np.array([byte.bit_count() for byte in range(256)])
 
 
 def find_traffic(
@@ -21,27 +24,48 @@ def find_traffic(
     `hit` is (rows, columns) and `crossed` is (layers, rows, columns), both with a bit per period.
     A wall has no rays behind it. A post or a fence has, but is hit whenever it is in view.
     """
-    around = pixels[:, None] + np.add.outer(np.array([-1, 0, 1]) * hit.shape[1], [-1, 0, 1]).ravel()
-    seen = np.bitwise_or.reduce(hit.ravel()[around], axis=1)
-    voxels = crossed.reshape(len(crossed), -1)
-    through = voxels[layers[:, None], around] | voxels[np.maximum(layers - 1, 0)[:, None], around]
+    around = np.add.outer(np.array([-1, 0, 1]) * hit.shape[1], [-1, 0, 1]).ravel()
+    seen = _over_windows(np.bitwise_or, hit).ravel()[pixels]
     present = _count(seen)
     brief = present <= _BRIEF_PERIODS
+    rows = np.flatnonzero(brief)
+    own, lower = (
+        crossed.ravel()[around[:, None] + (layer * hit.size + pixels[rows])]
+        for layer in (layers[rows], np.maximum(layers[rows] - 1, 0))
+    )
     other_times = ~(seen | seen << 1 | seen >> 1)
-    moved = brief & (through & other_times[:, None]).all(axis=1)
+    moved = np.zeros(len(pixels), bool)
+    moved[rows] = ((own | lower) & other_times[rows]).all(axis=0)
 
     # That test leaves specks, where rays are few or one vehicle follows another.
-    through = np.bitwise_or.accumulate(voxels)[layers[:, None], around]
-    in_view = _count(seen | np.bitwise_or.reduce(through, axis=1))
-    doubtful = through.all(axis=1) & (present <= _MOST_PRESENCE * in_view)
+    through = np.array(list(accumulate(crossed, np.bitwise_or)))
+    voxels = layers * hit.size + pixels
+    in_view = _count(seen | _over_windows(np.bitwise_or, through).ravel()[voxels])
+    doubtful = _over_windows(np.bitwise_and, through > 0).ravel()[voxels]
+    doubtful &= present <= _MOST_PRESENCE * in_view
+    if not (moved.any() and (doubtful & ~moved).any()):
+        return moved, brief
     everything = _density(pixels, hit.shape)[pixels]
     for _ in range(_TRAIL_ROUNDS):
-        moved |= doubtful & (_density(pixels[moved], hit.shape)[pixels] > _TRAIL_SHARE * everything)
+        trail = _density(pixels[moved], hit.shape)[pixels] > _TRAIL_SHARE * everything
+        if not (more := doubtful & trail & ~moved).any():
+            break
+        moved |= more
     return moved, brief
 
 
+def _over_windows(join: np.ufunc, images: np.ndarray) -> np.ndarray:
+    """Each pixel joined with the eight around it. Those on the edge mean nothing."""
+    flat = images.ravel()
+    for shift in (1, images.shape[-1]):
+        before, flat = flat, flat.copy()
+        join(flat[shift:], before[:-shift], out=flat[shift:])
+        join(flat[:-shift], before[shift:], out=flat[:-shift])
+    return flat.reshape(images.shape)
+
+
 def _count(bits: np.ndarray) -> np.ndarray:
-    return np.unpackbits(bits.view(np.uint8)).reshape(-1, PERIODS).sum(axis=1)
+    return _ONES[bits & 255] + _ONES[bits >> 8]
 
 
 def _density(pixels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -55,7 +55,8 @@ class Tally:
     def cleaned(self) -> Submap:
         """By the evidence so far. Its surfels are still those of all points."""
         submap = self.submap
-        things = self._rows[gone_things(submap, self._rows, self._ranges, self._evidence)]
+        rows = self._rows
+        things = rows[gone_things(submap, rows, self._points, self._ranges, self._evidence)]
         feet = self._feet[gone_feet(submap, self._feet, things)]
         gone = np.concatenate([things, feet, self._mirrored])
         stays = np.ones(len(submap.points), bool)
@@ -78,4 +79,4 @@ class Tally:
 def _in_tiles(points: np.ndarray, rows: np.ndarray, voxel: float) -> np.ndarray:
     """`rows`, ordered so that neighbours follow each other, which the processor's cache needs."""
     x, y = ((points[rows, axis] / (8 * voxel)).clip(-127, 127).astype(np.int16) for axis in (0, 1))
-    return rows[np.argsort(256 * x + y, kind="stable")]
+    return rows.astype(np.int32)[np.argsort(256 * x + y, kind="stable")]

@@ -23,26 +23,25 @@ _SHINY = 0.4
 
 
 def gone_things(
-    submap: Submap, rows: np.ndarray, ranges: np.ndarray, evidence: np.ndarray
+    submap: Submap, rows: np.ndarray, points: np.ndarray, ranges: np.ndarray, evidence: np.ndarray
 ) -> np.ndarray:
-    """A mask of those `rows` of its points that are not there."""
+    """A mask of the `points`, which are its `rows`, that are not there."""
     hits, _, streak = evidence.T  # The longest streak.
     gone = streak >= (2 * hits.astype(np.int16) + 1).clip(_SHORTEST_STREAK, _LONGEST_STREAK)
     solid = (hits >= _SOLID_HITS) & (streak == 0)
-    points, cell = _by_keyframe(submap, rows), _CELL * submap.resolution
+    lifted, cell = _by_keyframe(submap, rows, points.copy()), _CELL * submap.resolution
     for _ in range(_ROUNDS):
-        gone |= _outvoted(points, gone, solid, cell)
+        gone |= _outvoted(lifted, gone, solid, cell)
 
     near = np.flatnonzero(ranges < _RIDING * submap.size)
     seen_from = submap.seen_from[rows[near]].astype(int)
     poses = inverse(submap.poses).astype(np.float32)[seen_from]
-    aboard = np.einsum("nij,nj->ni", poses[:, :3, :3], submap.points[rows[near]]) + poses[:, :3, 3]
+    aboard = np.einsum("nij,nj->ni", poses[:, :3, :3], points.take(near, 0)) + poses[:, :3, 3]
     gone[near] |= _outvoted(aboard, gone[near], solid[near], cell)
     gone[near] |= _riding(aboard, gone[near], _PARTS * seen_from // len(submap.poses), cell / 3)
 
     # In thick snow, each flake has been hit by chance, where another was.
     doubted = ~gone & (streak >= _DOUBTED)
-    points = submap.points.take(rows, 0)
     against, unquestioned = (
         count_around(points.compress(mask, 0), points[doubted], cell / 3)
         for mask in (gone, ~(gone | doubted))
@@ -54,7 +53,8 @@ def gone_things(
 def gone_feet(submap: Submap, feet: np.ndarray, gone: np.ndarray) -> np.ndarray:
     """A mask of the rows `feet`, hardly above the ground, that were seen under the rows `gone`."""
     cell = _FOOT_CELL * submap.resolution
-    return count_around(_by_keyframe(submap, gone), _by_keyframe(submap, feet), cell) > 0
+    bodies, places = (_by_keyframe(submap, r, submap.points.take(r, 0)) for r in (gone, feet))
+    return count_around(bodies, places, cell) > 0
 
 
 def mirror_images(submap: Submap, ground: Ground, heights: np.ndarray, step: float) -> np.ndarray:
@@ -69,20 +69,18 @@ def mirror_images(submap: Submap, ground: Ground, heights: np.ndarray, step: flo
     return rows[mirrored]
 
 
-def _by_keyframe(submap: Submap, rows: np.ndarray) -> np.ndarray:
-    """The points, with each keyframe's lifted clear of the others'."""
-    points = submap.points.take(rows, 0)
+def _by_keyframe(submap: Submap, rows: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Lifts each keyframe's `points`, a copy of its `rows`, clear of the others'."""
     points[:, 2] += submap.seen_from[rows] * np.float32(1024 * submap.resolution)
     return points
 
 
 def _outvoted(points: np.ndarray, gone: np.ndarray, solid: np.ndarray, cell: float) -> np.ndarray:
     """The points without a verdict of their own, around which more have gone than are solid."""
-    rows = np.flatnonzero(~(gone | solid))
-    against = count_around(points.compress(gone, 0), points.take(rows, 0), cell)
-    rows, against = rows[against > 0], against[against > 0]
+    against = count_around(points.compress(gone, 0), points, cell)
+    rows = np.flatnonzero((against > 0) & ~(gone | solid))
     found = np.zeros(len(points), bool)
-    found[rows] = against > count_around(points.compress(solid, 0), points[rows], cell)
+    found[rows] = against[rows] > count_around(points.compress(solid, 0), points[rows], cell)
     return found
 
 
