@@ -16,6 +16,7 @@ from ct_icp_core.evaluation.files import evaluate_files
 from ct_icp_core.files.atomic import prepare_folder
 from ct_icp_core.files.trajectory_files import PositionsFile, TrajectoryFile, by_line
 from ct_icp_core.geometry import yaw_pose
+from ct_icp_core.heap import release_gaps
 from ct_icp_core.odometry import OdometryResult
 from ct_icp_core.pipeline.ledger import Ledger
 from ct_icp_core.pipeline.mapping import MappingRun, sensor_in_map
@@ -155,8 +156,12 @@ class OfflineRun:
         self._mapper.put(partial(self._map_scan, step, ledger.statistics.take_samples()))
 
     def _map_scan(self, step: Step, samples: list[list[float]]) -> None:
+        slam = self._unsettled.slam
+        submaps = slam.submap_count
         self._unsettled.take(step.result, step.mount, samples, step.fixes)
-        self._progress = _progress(self._unsettled.slam)
+        self._progress = _progress(slam)
+        if slam.submap_count > submaps:
+            release_gaps()
 
     def _give_start(self, scan: OdometryResult, mount: Mount | None) -> None:
         """With a base frame, it is the base's pose as on /initialpose, so it waits for TF."""
@@ -202,6 +207,7 @@ class OfflineRun:
         self._reader.settle()
         try:
             self._slam.flush()
+            self._slam.drop_evidence()
         finally:
             summary = self._mapping.write(
                 self._folder, self._summary(ledger), self._recording.benchmark_poses, self._truth

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,10 +18,12 @@ from ct_icp_core.files.trajectory_files import (
     write_kitti,
     write_tum,
 )
+from ct_icp_core.heap import release_gaps
 from ct_icp_core.odometry.result import RegisteredScan
+from ct_icp_core.results.exports.background import Background
 from ct_icp_core.results.exports.clouds import write_pcd, write_ply
 from ct_icp_core.results.exports.graph import write_g2o
-from ct_icp_core.results.exports.grid import Grid, build_grid, write_grid
+from ct_icp_core.results.exports.grid import build_grid, write_grid
 from ct_icp_core.results.history import History
 from ct_icp_core.trajectory import Trajectory
 
@@ -83,11 +86,7 @@ def save_run(
     _write_summary(folder, document)
     written = len(saving.warnings)
 
-    grid = _export(folder, slam, saving) if slam.builds_map else None
-    with saving.step("report.html"):
-        from ct_icp_core.results.report import write_report
-
-        write_report(folder / "report.html", slam, document, grid, history, truth, benchmark_poses)
+    _export_and_report(folder, slam, saving, document, history, truth, benchmark_poses)
     if len(saving.warnings) > written:
         with saving.step("summary.json"):
             _write_summary(folder, document)
@@ -155,18 +154,49 @@ def _write_summary(folder: Path, document: Mapping[str, Any]) -> None:
     write_atomically(folder / "summary.json", json.dumps(document, indent=2).encode(), b"\n")
 
 
-def _export(folder: Path, slam: "Mapper", saving: _Saving) -> Grid | None:
+def _export_and_report(
+    folder: Path,
+    slam: "Mapper",
+    saving: _Saving,
+    document: Mapping[str, Any],
+    history: History | None,
+    truth: TrajectoryFile | None,
+    benchmark_poses: Callable[[Trajectory], np.ndarray] | None,
+) -> None:
+    """The grid takes as long as all the rest, so it has a thread of its own."""
     # A run that has not joined the map in this folder must leave that map's exports alone too.
     beside = slam.saved and slam.saved.path.resolve() == (folder / "map").resolve()
-    suffix = "_unjoined" if beside and not slam.summary()["joined"] else ""
-    name, grid = f"map{suffix}", None
-    with saving.step(f"graph{suffix}.g2o"):
-        write_g2o(folder / f"graph{suffix}.g2o", slam.graph())
-    with saving.step(f"{name}.yaml"):
-        built = build_grid(slam.views, slam.config, slam.world_from_map)
-        write_grid(folder / f"{name}.yaml", built)
-        saving.warnings += built.warnings
-        grid = built
+    suffix = "_unjoined" if slam.builds_map and beside and not slam.summary()["joined"] else ""
+    name = f"map{suffix}"
+    building = grid = points = figures = None
+    release_gaps()
+    with Background() as background:
+        if slam.builds_map:
+            with saving.step(f"graph{suffix}.g2o"):
+                write_g2o(folder / f"graph{suffix}.g2o", slam.graph())
+            with saving.step(f"{name}.yaml"):
+                build = partial(build_grid, config=slam.config, world_from_map=slam.world_from_map)
+                building = background.start(build, slam.views)
+            points = _export_clouds(folder, name, slam, saving)
+            release_gaps()
+        with saving.step("report.html"):
+            from ct_icp_core.results.report import page
+
+            figures = page.draw_figures(slam, history, truth, benchmark_poses, points)
+        del points
+        if building:
+            with saving.step(f"{name}.yaml"):
+                write_grid(folder / f"{name}.yaml", building.result())
+                grid = building.result()
+                saving.warnings += grid.warnings
+    if figures:
+        with saving.step("report.html"):
+            page.write_page(folder / "report.html", figures, document, grid)
+
+
+def _export_clouds(folder: Path, name: str, slam: "Mapper", saving: _Saving) -> np.ndarray | None:
+    """Returns the main map's points, if it has gathered them all."""
+    points = None
     with saving.step(f"the cloud in {name}.pcd and {name}.ply"):
         most = slam.config.export_max_points
         cloud = slam.map_cloud(most)
@@ -175,6 +205,8 @@ def _export(folder: Path, slam: "Mapper", saving: _Saving) -> Grid | None:
                 f"{name}.pcd and {name}.ply are thinned to {most:,} points; "
                 "raise export_max_points for more"
             )
+        else:
+            points = cloud.points
         _export_placed(folder, name, cloud, slam.placement, saving)
         with saving.step(f"{name}.ply"):
             write_ply(folder / f"{name}.ply", cloud.points, cloud.intensity)
@@ -183,7 +215,7 @@ def _export(folder: Path, slam: "Mapper", saving: _Saving) -> Grid | None:
             with saving.step(f"{piece.folder.name}/cloud.pcd"):
                 cloud = piece.cloud(slam.config.export_max_points)
                 write_pcd(piece.folder / "cloud.pcd", cloud.points, cloud.intensity)
-    return grid
+    return points
 
 
 def _export_placed(

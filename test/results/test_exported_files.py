@@ -2,7 +2,9 @@ import json
 import os
 import subprocess
 import sys
+from concurrent.futures import CancelledError
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import open3d
@@ -14,7 +16,9 @@ from scipy.spatial.transform import Rotation
 
 from ct_icp_core import InputError, Slam
 from ct_icp_core.geometry import inverse, transform_points, yaw_pose
+from ct_icp_core.results import outputs
 from ct_icp_core.results.exports import clouds
+from ct_icp_core.results.exports.background import Background
 from ct_icp_core.results.exports.grid import build_grid, write_grid
 from ct_icp_core.results.history import History, Sample
 from ct_icp_core.results.outputs import save_run
@@ -134,6 +138,20 @@ def test_the_exports_are_written_even_if_the_saved_map_is_refused(tmp_path, monk
         save_run(tmp_path, drive(1, close_loops=False)[0], {})
     assert (tmp_path / "map.ply").exists()
     assert "is newer" in (tmp_path / "report.html").read_text()
+
+
+def test_a_grid_that_fails_on_its_thread_costs_no_other_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(outputs, "build_grid", lambda *_, **__: 1 / 0)
+    summary = save_run(tmp_path, drive(1, close_loops=False)[0], {})
+    assert summary["warnings"][-1].startswith("map.yaml is missing")
+    assert "ZeroDivisionError" in (tmp_path / "report.html").read_text()
+    assert (tmp_path / "map.ply").exists() and not (tmp_path / "map.yaml").exists()
+
+
+def test_an_export_in_the_background_ends_when_the_save_is_broken_off():
+    with Background() as background:
+        endless = background.start(lambda views: sum(views()), count)
+    assert isinstance(endless.exception(), CancelledError)
 
 
 @settings(max_examples=8, deadline=None, derandomize=True)

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ct_icp_core.results.report.pictures import shaded, stained
+from ct_icp_core.results.report.pictures import painted, shades_of, stained
 from ct_icp_core.slam.surfels import level_rotation
 
 _MOST_PIXELS = 2400
 _MOST_VERTICES = 4000
 # Far returns are few. Leaving this percentage out of the picture on each side keeps it tight.
 _STRAY_PERCENT = 0.5
+_BATCH = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -57,34 +58,48 @@ class Overview:
     def stain(self, points: np.ndarray, box: list[float]) -> Picture | None:
         """Every pixel that holds one of the points."""
         pixel = 2 * max(box[2:]) / _MOST_PIXELS
-        columns, rows = (self._within(points, box) / pixel).astype(np.int32).T
-        mask = np.zeros([int(side / pixel) + 2 for side in box[:1:-1]], bool)
-        mask[rows, columns] = True
-        size = [round(count * pixel, 3) for count in mask.shape[::-1]]
-        return Picture(stained(mask), [*box[:2], *size]) if len(rows) else None
-
-    def _within(self, points: np.ndarray, box: list[float]) -> np.ndarray:
-        places = points @ self._axes.astype(np.float32) - np.array(box[:2], np.float32)
-        return places[((places >= 0) & (places < box[2:])).all(axis=1)]
+        hit, _, shape = self._count(points, box, pixel)
+        mask = np.zeros(shape, bool)
+        mask.ravel()[hit] = True
+        return Picture(stained(mask), _extent(box, shape, pixel)) if len(hit) else None
 
     def picture(self, points: np.ndarray, box: list[float]) -> Picture | None:
         """A pixel is bright where many points stand above each other.
 
         That shows walls and trees alike on a hillside and under a roof, which height does not.
         """
-        if not len(places := self._within(points, box)):
-            return None
         # Coarser pixels, until those that are hit hold a few points each.
         pixel = max(box[2:]) / _MOST_PIXELS
         while True:
-            width, height = (int(side / pixel) + 2 for side in box[2:])
-            columns, rows = (places / pixel).astype(np.int32).T
-            counts = np.bincount(rows * width + columns, minlength=width * height)
-            hit = counts[counts > 0]
-            if hit.mean() >= 2.5 or max(width, height) < _MOST_PIXELS / 8:
+            hit, counts, shape = self._count(points, box, pixel)
+            if not len(hit):
+                return None
+            if counts.mean() >= 2.5 or max(shape) < _MOST_PIXELS / 8:
                 break
             pixel *= 1.3
-        brightest = max(np.percentile(hit, 98.5), 4.0)
-        values = np.minimum(counts.astype(np.float32) / brightest, 1.0) ** 0.7
-        size = [round(width * pixel, 3), round(height * pixel, 3)]
-        return Picture(shaded(values.reshape(height, width)), [*box[:2], *size])
+        brightest = max(np.percentile(counts, 98.5), 4.0)
+        by_count = shades_of(np.minimum(np.arange(counts.max() + 1) / brightest, 1.0) ** 0.7)
+        shades = np.zeros(shape, np.uint8)
+        shades.ravel()[hit] = by_count[counts]
+        return Picture(painted(shades), _extent(box, shape, pixel))
+
+    def _count(
+        self, points: np.ndarray, box: list[float], pixel: float
+    ) -> tuple[np.ndarray, np.ndarray, tuple[int, int]]:
+        """The flat index of each pixel that is hit, the points in it, and the image's shape."""
+        left, top, width, height = box
+        shape = int(height / pixel) + 2, int(width / pixel) + 2
+        axes, image = self._axes.T.astype(np.float32), np.zeros(shape[0] * shape[1], np.uint32)
+        corner = np.array([[left], [top]], np.float32)
+        for start in range(0, len(points), _BATCH):
+            x, y = axes @ points[start : start + _BATCH].T - corner
+            inside = (x >= 0) & (x < width) & (y >= 0) & (y < height)
+            columns, rows = ((axis[inside] / pixel).astype(np.int32) for axis in (x, y))
+            hit, counts = np.unique(rows * shape[1] + columns, return_counts=True)
+            image[hit] += counts.astype(np.uint32)
+        hit = np.flatnonzero(image)
+        return hit, image[hit], shape
+
+
+def _extent(box: list[float], shape: tuple[int, int], pixel: float) -> list[float]:
+    return [*box[:2], round(shape[1] * pixel, 3), round(shape[0] * pixel, 3)]

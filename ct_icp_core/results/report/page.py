@@ -39,7 +39,39 @@ def write_report(
     truth: TrajectoryFile | None = None,
     benchmark_poses: Callable[[Trajectory], np.ndarray] | None = None,
 ) -> None:
+    write_page(path, draw_figures(slam, history, truth, benchmark_poses), summary, grid)
+
+
+def write_page(
+    path: Path, figures: Mapping[str, Any], summary: Mapping[str, Any], grid: Grid | None
+) -> None:
     """Every value is escaped, so whatever a recording calls its topics and frames stays text."""
+    script = (_FOLDER / "map.js").read_text(encoding="utf-8")
+    templates = Environment(
+        loader=FileSystemLoader(_FOLDER), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    page = templates.get_template("page.html").render(
+        figures,
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        summary=summary,
+        grid=grid,
+        grid_picture=grid and grid_picture(grid),
+    )
+    write_atomically(path, page.encode(errors="replace"))
+
+
+def draw_figures(
+    slam: "Mapper",
+    history: History | None,
+    truth: TrajectoryFile | None,
+    benchmark_poses: Callable[[Trajectory], np.ndarray] | None,
+    points: np.ndarray | None = None,
+) -> dict[str, Any]:
+    """All that the page shows but for the summary and the grid. `points` are the whole map's."""
+    if points is None:
+        points = slam.map_points(_MOST_POINTS)
+    points = points[:: max(len(points) // _MOST_POINTS, 1)]
     odometry, trajectory = slam.odometry(), slam.trajectory()
     history = history if history and history.scans else None
     before, after = (
@@ -55,44 +87,36 @@ def write_report(
         if found and (found is after or slam.is_corrected or not slam.builds_map)
     ]
     period = float(np.median(np.diff(odometry.times))) if len(odometry) > 1 else None
-    script = (_FOLDER / "map.js").read_text(encoding="utf-8")
-    templates = Environment(
-        loader=FileSystemLoader(_FOLDER), autoescape=True, trim_blocks=True, lstrip_blocks=True
-    )
-    page = templates.get_template("page.html").render(
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        summary=summary,
-        localising=not slam.builds_map,
-        localised=len(trajectory),
-        adjusted=slam.adjustments > 0,
-        closing=slam.config.close_loops,
-        settings=slam.config.model_dump(),
-        names=names,
-        start=odometry.times[0],
-        map=_map(slam, odometry, trajectory, after, grid, history),
-        loops=slam.loops[:_MOST_LOOP_ROWS],
-        pairs={n: loop_pair(loop.picture) for n, loop in enumerate(slam.loops, 1) if loop.picture},
-        errors=charts.chart(error_lines) if error_lines else None,
-        times=history and charts.time_chart(history, period),
-        fits=history and charts.fit_chart(history),
-        strips=history and charts.strips(history, unplaced),
-        grid=grid,
-        grid_picture=grid and grid_picture(grid),
-    )
-    write_atomically(path, page.encode(errors="replace"))
+    return {
+        "localising": not slam.builds_map,
+        "localised": len(trajectory),
+        "adjusted": slam.adjustments > 0,
+        "closing": slam.config.close_loops,
+        "settings": slam.config.model_dump(),
+        "names": names,
+        "start": odometry.times[0],
+        "map": _map(slam, points, odometry, trajectory, after, history),
+        "loops": slam.loops[:_MOST_LOOP_ROWS],
+        "pairs": {
+            n: loop_pair(loop.picture) for n, loop in enumerate(slam.loops, 1) if loop.picture
+        },
+        "errors": charts.chart(error_lines) if error_lines else None,
+        "times": history and charts.time_chart(history, period),
+        "fits": history and charts.fit_chart(history),
+        "strips": history and charts.strips(history, unplaced),
+    }
 
 
 def _map(
     slam: "Mapper",
+    points: np.ndarray,
     odometry: Trajectory,
     trajectory: Trajectory,
     comparison: Comparison | None,
-    grid: Grid | None,
     history: History | None,
 ) -> dict[str, Any]:
-    view = Overview(grid.up if grid else mean_up(slam.graph().poses[:, :3, 2]))
-    points = slam.map_cloud(_MOST_POINTS).points
+    poses = [view.map_from_submap for view in slam.views()] if slam.builds_map else None
+    view = Overview(mean_up(np.array(poses or slam.graph().poses)[:, :3, 2]))
     true_positions = comparison.true_positions if comparison else np.empty((0, 3))
     if not len(trajectory):  # The odometry's frame was never tied to this map's.
         odometry = trajectory

@@ -31,9 +31,17 @@ class Pair:
 
 def shaded(values: np.ndarray) -> str:
     """An image of values between 0 and 1."""
+    return painted(shades_of(values))
+
+
+def shades_of(values: np.ndarray) -> np.ndarray:
+    return np.ceil(values * (_SHADES - 1)).astype(np.uint8)
+
+
+def painted(shades: np.ndarray) -> str:
     levels = np.linspace(0.0, len(_RAMP) - 1, _SHADES)
     palette = [np.interp(levels, range(len(_RAMP)), channel) for channel in np.transpose(_RAMP)]
-    image = Image.fromarray(np.ceil(values * (_SHADES - 1)).astype(np.uint8))
+    image = Image.fromarray(shades)
     image.putpalette(np.transpose(palette).astype(np.uint8).tobytes())
     return _data_url(image)
 
