@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ct_icp_core.cli.options import Assignments, ConfigFile, NoLoops, Profile
+from ct_icp_core.cli.options import Assignments, ConfigFile, MapFolder, NoLoops, Profile
 from ct_icp_core.cli.run import NODE_OPTIONS
 
 _PROGRAM = "ct_icp_core.cli.batch_run"
@@ -37,10 +37,7 @@ def batch(
     config: ConfigFile = None,
     assignments: Assignments = None,
     no_loops: NoLoops = False,
-    map_folder: Annotated[
-        Path | None,
-        typer.Option("--map", help="A saved map to extend, or to localise in.", metavar="DIR"),
-    ] = None,
+    map_folder: MapFolder = None,
     mode: Annotated[
         str | None,
         typer.Option(

@@ -15,4 +15,8 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", help="One setting, over the file's. Repeatable.", metavar="KEY=VALUE"),
 ]
+MapFolder = Annotated[
+    Path | None,
+    typer.Option("--map", help="A saved map to extend, or to localise in.", metavar="DIR"),
+]
 NoLoops = Annotated[bool, typer.Option("--no-loops", help="Do not close loops.")]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ct_icp_core.cli.options import Assignments, ConfigFile, NoLoops, Profile
+from ct_icp_core.cli.options import Assignments, ConfigFile, MapFolder, NoLoops, Profile
 from ct_icp_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,10 +43,7 @@ def run(
         Path | None,
         typer.Option(help="A TUM or KITTI trajectory to score against.", metavar="FILE"),
     ] = None,
-    map_folder: Annotated[
-        Path | None,
-        typer.Option("--map", help="A saved map to extend, or to localise in.", metavar="DIR"),
-    ] = None,
+    map_folder: MapFolder = None,
     mode: Annotated[
         str | None,
         typer.Option(
