@@ -13,7 +13,17 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import fleet, large_graphs, localization, long_drives, loops, odometry, usable_maps
+from benchmarks import (
+    fleet,
+    laps,
+    large_graphs,
+    localization,
+    long_drives,
+    loops,
+    odometry,
+    usable_maps,
+    whole_run,
+)
 from benchmarks.drives import NAMES, REAL
 from benchmarks.runner import due, render, run
 from benchmarks.schedule import plan
@@ -33,6 +43,8 @@ TABLES = {
     "loops": loops.loops,
     "graph": large_graphs.graph,
     "maps": localization.maps,
+    "run": whole_run.run,
+    "laps": laps.laps,
     "fleet": fleet.fleet,
     "cleaning": usable_maps.cleaning,
     "gnss": usable_maps.gnss,

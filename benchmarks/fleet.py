@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
+from benchmarks.processes import read_into_cache
 from benchmarks.table import Job, Options, Row, Table
 from ct_icp_core.simulation import make_simulation
 
@@ -52,11 +53,7 @@ class _Batches(Job):
         copies = [folder / f"copy{number}" for number in range(_COPIES)]
         for copy in copies:
             copy.mkdir()
-        for file in bag.iterdir() if bag.is_dir() else [bag]:
-            # Read once, or else the first batch alone would wait for the disk.
-            with file.open("rb") as stream:
-                while stream.read(2**24):
-                    pass
+        for file in read_into_cache(bag):
             for copy in copies:
                 (copy / file.name).symlink_to(file)
         return copies
