@@ -209,8 +209,11 @@ class OfflineRun:
             self._slam.flush()
             self._slam.drop_evidence()
         finally:
+            summary = self._summary(ledger)
+            if ledger is self.pipeline.ledger:  # No run follows, so the local map makes room.
+                self.pipeline.odometry.reset()
             summary = self._mapping.write(
-                self._folder, self._summary(ledger), self._recording.benchmark_poses, self._truth
+                self._folder, summary, self._recording.benchmark_poses, self._truth
             )
             self.saved.append((self._folder, summary))
 

@@ -12,6 +12,7 @@ _MOST_VERTICES = 4000
 # Far returns are few. Leaving this percentage out of the picture on each side keeps it tight.
 _STRAY_PERCENT = 0.5
 _BATCH = 1 << 16
+_MOST_COUNTED = 2**15
 
 
 @dataclass(frozen=True)
@@ -89,14 +90,14 @@ class Overview:
         """The flat index of each pixel that is hit, the points in it, and the image's shape."""
         left, top, width, height = box
         shape = int(height / pixel) + 2, int(width / pixel) + 2
-        axes, image = self._axes.T.astype(np.float32), np.zeros(shape[0] * shape[1], np.uint32)
+        axes, image = self._axes.T.astype(np.float32), np.zeros(shape[0] * shape[1], np.uint16)
         corner = np.array([[left], [top]], np.float32)
         for start in range(0, len(points), _BATCH):
             x, y = axes @ points[start : start + _BATCH].T - corner
             inside = (x >= 0) & (x < width) & (y >= 0) & (y < height)
             columns, rows = ((axis[inside] / pixel).astype(np.int32) for axis in (x, y))
             hit, counts = np.unique(rows * shape[1] + columns, return_counts=True)
-            image[hit] += counts.astype(np.uint32)
+            image[hit] = np.minimum(image[hit] + counts, _MOST_COUNTED)
         hit = np.flatnonzero(image)
         return hit, image[hit], shape
 
