@@ -21,16 +21,21 @@ class Footprints:
         self._views: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_VIEWS)
 
     def __bool__(self) -> bool:
-        return bool(self._views)
+        """Whether to go by them. A view or two mostly show how the beams fall, which travels with
+        the sensor; but a young map has nothing better."""
+        return len(self._views) >= (1 if self._map.is_young else _VIEWS // 2)
 
     def record(self, points: np.ndarray, pose: np.ndarray, needed: bool) -> None:
         """Remember a deskewed scan; or forget all, once the map's planes will do."""
         if not needed:
-            self._views.clear()
+            self.forget()
         elif len(self._views) < _VIEWS // 2 or (
             np.linalg.norm((pose - self._views[-1][0])[:3, 3]) > _APART * self._cell
         ):
             self._views.append((pose, self._feet(points, pose)))
+
+    def forget(self) -> None:
+        self._views.clear()
 
     def match(self, points: np.ndarray, pose: np.ndarray) -> native.Footing:
         """How `pose` should change, for the deskewed `points` to stand where the earlier did."""

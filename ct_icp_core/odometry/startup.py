@@ -38,13 +38,16 @@ class Opening:
         return True
 
     def close(self, start: Motion, frame: Frame, clock: ScanClock) -> Motion:
-        """Find the speed that the run began at, and draw the map again without its skew."""
+        """Find the speed that the run began at, and draw its first scan again without the skew."""
         seconds = clock.readings(frame.end_time - self.frames[0].end_time)[0]
         twist, variance = self._twist_to(frame, start, seconds)
         self._map.clear()
+        needed = bool(self._footprints)
+        self._footprints.forget()
         for early in (each.as_modelled(self._config, twist) for each in self.frames):
             pose = start.pose @ native.exp_twist(min(early.end_time - start.time, seconds) * twist)
-            self._map.insert(early.steadied(twist), pose)
+            self._map.insert(points := early.steadied(twist), pose)
+            self._footprints.record(points, pose, needed)
         self.frames = []
         return Motion.steady(early.end_time, pose, twist, variance)
 
@@ -62,7 +65,7 @@ class Opening:
         outcome = self._search.locate([prediction], rigid, rigid.head(self._config.max_keypoints))
         fit = outcome.fit
         if not (fit.in_the_open or outcome.fault):
-            self._footprints.record(first, start.pose, needed=False)
+            self._footprints.forget()
         if fit.by_chance:
             return np.zeros(6), start.twist_variance
         end = fit.icp.end.copy()
