@@ -154,7 +154,7 @@ $(RELEASE)/installed: | install
 
 $(CPP_CHECKS): $(VENV)/checked/%: % $(HPP)
 	@echo "Checking $< for warnings"
-	$(CXX) -std=c++17 -fsyntax-only -Wall -Wextra -Werror \
+	$(CXX) -std=c++17 -fsyntax-only -Wall -Wextra -Wno-psabi -Werror \
 		-isystem $(or $(EIGEN3_INCLUDE_DIR),/usr/include/eigen3) \
 		$$($(BIN)/python -m pybind11 --includes | sed -E 's/(^| )-I/ -isystem /g') $<
 	@mkdir -p $(@D) && touch $@

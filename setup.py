@@ -54,7 +54,14 @@ def extension(name: str) -> Extension:
         depends=sorted(glob(f"{folder}/*.hpp")),
         language="c++",
         include_dirs=INCLUDES,
-        extra_compile_args=[*flags, "-pthread", "-isystem", eigen_folder(), *overrides],
+        extra_compile_args=[
+            *flags,
+            "-pthread",
+            "-Wno-psabi",
+            "-isystem",
+            eigen_folder(),
+            *overrides,
+        ],
         extra_link_args=["-pthread"],
     )
 
@@ -80,7 +87,7 @@ setup(
     package_data={"": ["*.pyi", "*.html", "*.css", "*.js"]},
     include_package_data=False,
     zip_safe=False,
-    ext_modules=[extension(name) for name in ("registration", "cloud", "inertial", "cleaning")],
+    ext_modules=list(map(extension, ("registration", "motion", "cloud", "inertial", "cleaning"))),
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

@@ -78,8 +78,8 @@
     ## Farther voxels leave the local map. [m; > 0]
     # map_radius: 100.0
 
-    ## Map points that a plane is fitted to. [≥ 5, ≤ 100]
-    # neighbours: 20
+    ## Map points that a plane is fitted to, give or take a tenth. [≥ 5, ≤ 100]
+    # neighbours: 24
 
     ## With fewer, a keypoint goes unused. [≥ 3, ≤ 100]
     # min_neighbours: 6

@@ -41,7 +41,9 @@ class OdometrySettings(Settings):
     )
     map_radius: float = setting(100.0, "Farther voxels leave the local map.", "m", gt=0)
 
-    neighbours: int = setting(20, "Map points that a plane is fitted to.", ge=5, le=100)
+    neighbours: int = setting(
+        24, "Map points that a plane is fitted to, give or take a tenth.", ge=5, le=100
+    )
     min_neighbours: int = setting(6, "With fewer, a keypoint goes unused.", ge=3, le=100)
     initial_loss_scale: float = setting(
         0.3, "Width of the robust loss at the first iteration (scaled).", "m", gt=0

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-_PAPER_SOLVER = {"auto_keypoints": False, "auto_gate": False, "max_segments": 1}
+_PAPER_SOLVER = {"auto_keypoints": False, "auto_gate": False, "max_segments": 1, "neighbours": 20}
 # The paper's sizes for a car.
 _DRIVING = {
     **_PAPER_SOLVER,

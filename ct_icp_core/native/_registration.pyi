@@ -5,6 +5,23 @@ import numpy as np
 def grid_sample(
     points: np.ndarray, voxel_size: float, min_range: float = ..., max_range: float = ...
 ) -> np.ndarray: ...
+def thin_scan(
+    points: np.ndarray,
+    times: np.ndarray,
+    max_time: float,
+    voxel_size: float,
+    min_range: float,
+    max_range: float,
+    threads: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
+    """The rows kept, their points and alphas, and the scan's first and last time."""
+
+def sample_timed(
+    points: np.ndarray, alphas: np.ndarray, voxel_size: float, most: int
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """The first points and alphas of a grid sample, and how many it has in all."""
+
+def median_range(points: np.ndarray) -> float: ...
 def deskew(
     points: np.ndarray, alphas: np.ndarray, begin: np.ndarray, end: np.ndarray
 ) -> np.ndarray: ...
@@ -30,7 +47,9 @@ def log_twist(motion: np.ndarray) -> np.ndarray: ...
 class VoxelMap:
     voxel_count: int
     def __init__(self, voxel_size: float, capacity: int, spacing: float) -> None: ...
-    def insert(self, points: np.ndarray, map_from_sensor: np.ndarray) -> None: ...
+    def insert(self, points: np.ndarray, map_from_sensor: np.ndarray, threads: int = ...) -> None:
+        """With several threads it returns at once, and the map's next use waits."""
+
     def absorb(self, other: VoxelMap) -> None: ...
     def evict(self, centre: np.ndarray, radius: float) -> None: ...
     def points(self) -> np.ndarray: ...
@@ -57,10 +76,6 @@ class IcpOptions:
         up: np.ndarray = ...,
     ) -> None: ...
 
-class Directions:
-    motions: np.ndarray
-    held: np.ndarray
-
 class IcpResult:
     begin: np.ndarray
     end: np.ndarray
@@ -74,7 +89,10 @@ class IcpResult:
     noise: float
     bend: float
     ground: np.ndarray
-    directions: Directions
+    motions: np.ndarray
+    """6 x 6: a rigid motion in each column, the weakest first."""
+    held: list[float]
+    """The share of each that runs along the normals."""
     data_hessian: np.ndarray
     data_gradient: np.ndarray
     prior_hessian: np.ndarray
@@ -93,7 +111,8 @@ def register_knots(
 ) -> IcpResult: ...
 def linearise_point(
     begin: np.ndarray, end: np.ndarray, point: np.ndarray, alpha: float, normal: np.ndarray
-) -> tuple[float, np.ndarray]: ...
+) -> np.ndarray:
+    """The solver's derivative of the placed point along `normal`, by the two poses."""
 
 class Peak:
     pose: np.ndarray

@@ -29,11 +29,11 @@ class Adaptation:
         if closely and self._map.looks_closer:
             return frame.head(_CLOSER * config.max_keypoints)
         voxel = config.keypoint_voxel * self._map.scale * self._spacing
-        keypoints = frame.sample(voxel, len(frame))
+        keypoints, voxels = frame.sample(voxel, config.max_keypoints)
         if config.auto_keypoints:
-            wanted = self._spacing * (len(keypoints) / config.max_keypoints) ** 0.3
+            wanted = self._spacing * (voxels / config.max_keypoints) ** 0.3
             self._spacing = min(max(wanted, _SPACING_LIMITS[0]), _SPACING_LIMITS[1])
-        return keypoints.head(config.max_keypoints)
+        return keypoints
 
     def bends(self, fit: Fit) -> bool:
         """Whether the points say that the scan's motion was not straight."""

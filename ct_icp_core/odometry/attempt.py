@@ -36,7 +36,7 @@ class Solver:
             config.beta_angular_velocity / _USUAL.beta_angular_velocity,
         )
         self._slip = _POINT_VARIANCE / _KEYPOINTS / np.maximum(continuity, 1e-9)
-        self._freedom = 1 / np.maximum(steadiness, 1e-4)[:, None, None]
+        self._freedom = 1 / np.maximum(steadiness, 1e-4)
 
     def fit(
         self,
@@ -82,7 +82,7 @@ class Solver:
         usual = config.initial_loss_scale * local_map.scale
         iterations, slack = config.max_iterations, _SCOUT_SLACK if scouting else 1.0
         return native.IcpOptions(
-            neighbours=config.neighbours,
+            neighbours=local_map.neighbours,
             min_neighbours=config.min_neighbours,
             reach=2 if spread > 0.5 * local_map.voxel else 1,
             max_iterations=min(iterations, _SCOUT_ITERATIONS) if scouting else iterations,

@@ -10,9 +10,6 @@ from ct_icp_core.errors import InputError
 from ct_icp_core.limits import MAX_TIME
 from ct_icp_core.native import _registration as native
 
-# Point times that span less than this describe one instant.
-_SHORTEST_SWEEP = 1e-5
-
 
 @dataclass(frozen=True)
 class Frame:
@@ -31,9 +28,10 @@ class Frame:
     def duration(self) -> float:
         return self.end_time - self.begin_time
 
-    def sample(self, voxel: float, most: int) -> "Frame":
-        keep = native.grid_sample(self.points, voxel)[:most]
-        return Frame(self.points.take(keep, 0), self.alphas[keep], self.begin_time, self.end_time)
+    def sample(self, voxel: float, most: int) -> tuple["Frame", int]:
+        """One point per voxel, and how many voxels there are."""
+        points, alphas, voxels = native.sample_timed(self.points, self.alphas, voxel, most)
+        return Frame(points, alphas, self.begin_time, self.end_time), voxels
 
     def head(self, count: int) -> "Frame":
         return Frame(self.points[:count], self.alphas[:count], self.begin_time, self.end_time)
@@ -74,19 +72,10 @@ def make_frame(
     intensity: ArrayLike | None = None,
 ) -> Frame:
     xyz, seconds = _checked(points, times)
-    keep = native.grid_sample(xyz, config.frame_voxel * scale, config.min_range, config.max_range)
-    if seconds.ndim == 0:
-        begin = end = float(seconds) if abs(seconds) <= MAX_TIME else np.nan
-    else:
-        begin, end = _time_span(xyz, seconds)
-        seconds = seconds.take(keep)
-        if not (timed := abs(seconds) <= MAX_TIME).all():
-            keep, seconds = keep[timed], seconds[timed]
+    grid = config.frame_voxel * scale, config.min_range, config.max_range
+    keep, kept, alphas, begin, end = native.thin_scan(xyz, seconds, MAX_TIME, *grid, config.threads)
     brightness = None if intensity is None else _kept_intensity(intensity, len(xyz), keep)
-    if not end - begin >= _SHORTEST_SWEEP:
-        return Frame(xyz.take(keep, 0), np.ones(len(keep), np.float32), end, end, brightness)
-    alphas = (seconds - begin) / (end - begin)
-    return Frame(xyz.take(keep, 0), alphas.astype(np.float32), begin, end, brightness)
+    return Frame(kept, alphas, begin, end, brightness)
 
 
 def _kept_intensity(intensity: ArrayLike, count: int, keep: np.ndarray) -> np.ndarray:
@@ -95,34 +84,23 @@ def _kept_intensity(intensity: ArrayLike, count: int, keep: np.ndarray) -> np.nd
         raise InputError(
             f"intensity has shape {values.shape} for {count} points; pass one value per point"
         )
+    return _float32(values.take(keep))
+
+
+def _float32(values: ArrayLike) -> np.ndarray:
+    if isinstance(values, np.ndarray) and values.dtype == np.float32:
+        return values
     with np.errstate(over="ignore"):
-        return values[keep].astype(np.float32)
+        return np.asarray(values, np.float32)
 
 
 def _checked(points: ArrayLike, times: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    with np.errstate(over="ignore"):
-        xyz = np.ascontiguousarray(points, dtype=np.float32)
-    seconds = np.asarray(times, dtype=np.float64)
+    xyz, seconds = _float32(points), np.asarray(times, np.float64)
     if xyz.ndim != 2 or xyz.shape[1] != 3:
         raise InputError(f"points have shape {xyz.shape}; pass an (N, 3) array of x, y, z")
-    if seconds.size == 1:
-        return xyz, seconds.reshape(())
-    if seconds.shape != (len(xyz),):
+    if seconds.size != 1 and seconds.shape != (len(xyz),):
         raise InputError(
             f"times have shape {seconds.shape} for {len(xyz)} points; "
             "pass one time per point, or one for all"
         )
     return xyz, seconds
-
-
-def _time_span(points: np.ndarray, times: np.ndarray) -> tuple[float, float]:
-    """The first and last time of the valid points. Drivers leave rubbish in the others'."""
-
-    def valid(rows: list[np.intp] | slice) -> np.ndarray:
-        finite = np.isfinite(points[rows]).all(axis=1) & (abs(times[rows]) <= MAX_TIME)
-        return finite & points[rows].any(axis=1)
-
-    if len(times):
-        ends = [times.argmin(), times.argmax()]
-        times = times[ends] if valid(ends).all() else times[valid(slice(None))]
-    return (float(times.min()), float(times.max())) if len(times) else (np.nan, np.nan)

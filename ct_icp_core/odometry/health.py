@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ct_icp_core.config import Config
-from ct_icp_core.geometry import both_axes
+from ct_icp_core.native import _motion
 from ct_icp_core.native import _registration as native
 
 # The share of a motion that runs along the normals, below which they hardly hold it.
@@ -94,8 +94,7 @@ class Fit:
         return self._along_sensor(self.covariance)
 
     def _along_sensor(self, covariance: np.ndarray) -> np.ndarray:
-        axes = both_axes(self.icp.end)
-        return (axes * (covariance @ axes)).sum(axis=0)
+        return _motion.along_own_axes(covariance, self.icp.end).diagonal()
 
     def _covariance(self, point_variance: float) -> np.ndarray:
         covariance = self.icp.end_covariance(point_variance, self.point_variance)
@@ -120,13 +119,12 @@ class Fit:
 
     @property
     def weak_directions(self) -> np.ndarray:
-        directions = self.icp.directions
-        return directions.motions.T[directions.held <= DEGENERATE_BELOW]
+        return self.icp.motions.T[: sum(held <= DEGENERATE_BELOW for held in self.icp.held)]
 
     @property
     def free_travel(self) -> np.ndarray | None:
         """The projector on the directions that the surfaces hardly hold, if there are any."""
-        if self.icp.directions.held[0] >= WEAK_BELOW:
+        if self.icp.held[0] >= WEAK_BELOW:
             return None
         held, directions = np.linalg.eigh(self.icp.inlier_normals)
         free = directions[:, held < WEAK_BELOW * held.sum()]
@@ -140,12 +138,12 @@ class Fit:
 
     @property
     def degenerate(self) -> bool:
-        return bool(self.icp.directions.held[0] <= DEGENERATE_BELOW)
+        return self.icp.held[0] <= DEGENERATE_BELOW
 
     @property
     def in_the_open(self) -> bool:
         """Whether two motions or more are free, so that there can be no walls."""
-        return bool(self.icp.directions.held[1] < WEAK_BELOW)
+        return self.icp.held[1] < WEAK_BELOW
 
 
 class Health:
@@ -153,8 +151,8 @@ class Health:
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._usual = np.zeros(2)
-        """Support and agreement."""
+        self._support = self._agreement = 0.0
+        """Their usual values."""
 
     def fault(self, fit: Fit) -> str:
         """Why the fit fails, or nothing if it passes."""
@@ -166,11 +164,15 @@ class Health:
 
     def passes_well(self, fit: Fit) -> bool:
         """Whether it passes, and is so much like recent fits that no search could better it."""
-        held = fit.support >= self._config.min_support * self._usual[0]
+        held = fit.support >= self._config.min_support * self._support
         return held and not self.fault(fit)
 
     def is_usual(self, fit: Fit) -> bool:
-        return bool(((fit.support, fit.agreement) >= _AS_USUAL * self._usual).all())
+        return (
+            fit.support >= _AS_USUAL * self._support
+            and fit.agreement >= _AS_USUAL * self._agreement
+        )
 
     def record(self, fit: Fit) -> None:
-        self._usual += _LEARNING * ((fit.support, fit.agreement) - self._usual)
+        self._support += _LEARNING * (fit.support - self._support)
+        self._agreement += _LEARNING * (fit.agreement - self._agreement)

@@ -112,7 +112,7 @@ class Odometry:
         elif track.opens_with(frame):
             result = self._start(frame, is_first)
         else:
-            result = self._follow(frame)
+            return self._follow(frame, missed)
         kept = frame.intensity if result.registered else None
         return replace(result, missed_scans=missed, intensity=kept, piece=self._recovery.piece)
 
@@ -130,7 +130,7 @@ class Odometry:
             inserted=is_first,
         )
 
-    def _follow(self, frame: Frame) -> OdometryResult:
+    def _follow(self, frame: Frame, missed: int) -> OdometryResult:
         recovery, piece = self._recovery, self._recovery.piece
         self._aids.imu.screen(frame.begin_time, frame.end_time)
         step = recovery.follow(frame)
@@ -140,7 +140,7 @@ class Odometry:
         covariances = self._uncertainty.after(step, recovery.track.map.range)
         reason = outcome.fault or covariances.doubt
         self._motion, twist = step.motion, step.motion.twist
-        noise = 0.0 if reason else float(step.motion.pose_variance[:3].max()) ** 0.5
+        noise = 0.0 if reason else max(step.motion.pose_variance.tolist()[:3]) ** 0.5
         if (steady := self._standstill.steadied(step.motion.pose, noise)) is not None:
             knots = [steady, steady]
         elif isinstance(guided := outcome.prediction, Guided):
@@ -154,6 +154,9 @@ class Odometry:
             end_time=step.frame.end_time,
             end=knots[-1].copy(),
             points=step.points,
+            intensity=frame.intensity,
+            missed_scans=missed,
+            piece=recovery.piece,
             keypoints=step.keypoints,
             covariance=covariances.local,
             pose_covariance=covariances.pose,

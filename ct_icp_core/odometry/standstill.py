@@ -7,8 +7,8 @@ import numpy as np
 from ct_icp_core.native import _registration as native
 
 # Poses this near their mean, in metres and radians, differ by noise. It also bounds the lag.
-_JITTER = np.repeat([0.015, 0.003], 3)
-_PER_NOISE = np.repeat([2.0, 0.05], 3)
+_JITTER = 0.015, 0.003
+_PER_NOISE = 2.0, 0.05
 _FEWEST, _MOST = 4, 10
 
 
@@ -25,7 +25,13 @@ class Standstill:
         `noise` is the deviation of the position, where that is more than usual.
         """
         offset = native.difference(pose, self._anchor)
-        excess = (abs(offset - self._mean) / (_JITTER + noise * _PER_NOISE)).max()
+        misses = (offset - self._mean).tolist()
+        excess = max(
+            max(map(abs, part)) / (jitter + noise * per_noise)
+            for part, jitter, per_noise in zip(
+                (misses[:3], misses[3:]), _JITTER, _PER_NOISE, strict=True
+            )
+        )
         # In a long standstill, one stray pose is not yet a departure.
         allowed = 2.0 if len(self._offsets) == _MOST and not self._strayed else 1.0
         self._strayed = excess > 1.0

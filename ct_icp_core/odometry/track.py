@@ -6,7 +6,8 @@ from math import radians
 import numpy as np
 
 from ct_icp_core.config import Config
-from ct_icp_core.geometry import inverse, rotation_angle
+from ct_icp_core.geometry import rotation_angle
+from ct_icp_core.native import _motion
 from ct_icp_core.native import _registration as native
 from ct_icp_core.odometry.adaptation import Adaptation
 from ct_icp_core.odometry.attempt import Solver
@@ -87,13 +88,14 @@ class Track:
         coasts = bool(outcome.fault) and self._prefers_prediction(outcome)
         knots, motion, believed = self._weigh(outcome, frame, coasts)
         knots = outcome.prediction.path(knots)
-        from_end = list(inverse(motion.pose) @ np.array(knots))
+        from_end = _motion.seen_from(motion.pose, knots)
         points = frame.placed(from_end)
         self._adaptation.record(outcome.fit if believed else None, motion, frame.duration)
         inserted = believed and self._admits(outcome, rotation_angle(from_end[0]))
         if inserted:
             self._insert(points, motion.pose, outcome)
-            motion = replace(motion, pose_variance=np.minimum(motion.pose_variance, _LOOSEST))
+            if any(motion.pose_variance.tolist()):
+                motion = replace(motion, pose_variance=np.minimum(motion.pose_variance, _LOOSEST))
         self.guide.learn(motion, outcome, inserted)
         if self.streak > 0 and not outcome.fault:
             self._wheels.learn(self.motion, motion, outcome.fit)

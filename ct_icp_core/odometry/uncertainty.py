@@ -1,10 +1,12 @@
 """Covariances: of a pose against the map, of the pose since the start, and of the twist."""
 
 from dataclasses import dataclass
+from math import hypot
 
 import numpy as np
 
-from ct_icp_core.geometry import both_axes, skew
+from ct_icp_core.geometry import both_axes
+from ct_icp_core.native import _motion as native
 from ct_icp_core.odometry.health import BENDING, DEGENERATE_BELOW, Fit, unknown_covariance
 from ct_icp_core.odometry.inertial.guided import Guided
 from ct_icp_core.odometry.motion import Motion, per_axis
@@ -17,14 +19,15 @@ _SLIP = 0.5  # metres
 # Each time the view is renewed, this share of a pose's variance stays in the map as drift.
 _KEPT = 0.1
 # A speed that nothing measures changes by this variance per second.
-_WANDER = 0.3**2
+_WANDER = 0.5**2
 # The IMU's filter takes the scans' errors for independent, and so is this much too sure.
 _INERTIAL_DOUBT = 4.0
 # From a pose's variance to that of its rate, in 1/s²: most of its error is common to two scans.
 _JITTER = 2.0
 _FADING = 0.9
+_IDENTITY = np.eye(6)
 # A jolt about one axis is soon followed by one about another.
-_SPILL = np.eye(6) + np.kron(np.eye(2), np.full((3, 3), 0.03))
+_SPILL = _IDENTITY + np.kron(np.eye(2), np.full((3, 3), 0.03))
 # Metres of thickness that range noise explains, and radians of bias for each metre more.
 _CLEAN_THICKNESS, _BIAS_PER_THICKENING = 0.02, 0.3
 # A step is vouched for if so many deviations of it are not yet wrong.
@@ -53,31 +56,30 @@ class Uncertainty:
 
     def after(self, step: Step, scene_range: float) -> Covariances:
         fit, now, before = step.outcome.fit, step.motion, self._before
-        shift = now.pose[:3, 3] - before.pose[:3, 3]
-        way, lever, axes = float(np.linalg.norm(shift)), np.eye(6), both_axes(now.pose)
-        lever[:3, 3:] = -skew(shift)
-        self.drift = lever @ self.drift @ lever.T
+        self.drift, way = native.carried(self.drift, before.pose, now.pose)
         # The twist is a mean over the recent past, so it is off by about as much as it changes.
-        self._unrest += (1 - _FADING) * (np.square(now.twist - before.twist) - self._unrest)
-        twist = np.diag(_SPILL @ self._unrest)
+        change = now.twist - before.twist
+        self._unrest += (1 - _FADING) * (change * change - self._unrest)
+        twist = _IDENTITY * _SPILL.dot(self._unrest)
 
         error = fit.covariance if fit.solved else np.zeros((6, 6))
         # The first scan's own error is in every later pose.
-        self.drift += _KEPT * (way / scene_range if self.drift.any() else 1.0) * error
+        self.drift += _KEPT * (way / scene_range if self.drift[0, 0] else 1.0) * error
         local = error.copy()
-        if fit.solved and fit.degenerate:
-            free = _freedom(fit)
+        free = _freedom(fit) if fit.solved and fit.degenerate else None
+        if free is not None:
             local[:3, :3] += _SLIP**2 * free
             self.drift[3:, 3:] += BENDING * way * np.trace(free) * np.eye(3)
         # In the open, footprints hold the pose, and the fit's covariance has their error.
-        if fit.solved and fit.degenerate and not fit.in_the_open:
-            self.drift[:3, :3] += self._reckoning.after(step, _freedom(fit))
+        if free is not None and not fit.in_the_open:
+            self.drift[:3, :3] += self._reckoning.after(step, free)
         else:
             self._reckoning = _Reckoning()
-        twist += _JITTER * axes.T @ local @ axes
+        twist += _JITTER * native.along_own_axes(local, now.pose)
         if step.outcome.unbacked:
             error, local = error + _UNBACKED, local + _UNBACKED
         if step.outcome.fault:
+            axes = both_axes(now.pose)
             guess = axes * now.pose_variance @ axes.T
             error, local, twist = error + guess, local + guess, twist + np.diag(now.twist_variance)
             # What goes into the map stays there.
@@ -151,14 +153,14 @@ class _Bias:
     def after(self, way: float, pose: np.ndarray, thickness: float) -> np.ndarray:
         self._way += way
         self._thickening += way * max(thickness - _CLEAN_THICKNESS, 0.0)
-        self._farthest = max(self._farthest, float(pose[:3, 3] @ pose[:3, 3]))
+        self._farthest = max(self._farthest, hypot(*pose[:3, 3].tolist()))
         angle = _BIAS_PER_THICKENING * self._thickening / (self._way + 1.0)
-        return np.diag(angle**2 * per_axis(self._farthest, 1.0))
+        return _IDENTITY * per_axis((angle * self._farthest) ** 2, angle**2)
 
 
 def _may_be_wrong(covariance: np.ndarray) -> bool:
-    variances = _SURE**2 * covariance.diagonal()
-    return bool(variances[:3].sum() > WRONG[0] ** 2 or variances[3:].sum() > WRONG[1] ** 2)
+    x, y, z, *turns = covariance.diagonal().tolist()
+    return bool(x + y + z > (WRONG[0] / _SURE) ** 2 or sum(turns) > (WRONG[1] / _SURE) ** 2)
 
 
 def _freedom(fit: Fit) -> np.ndarray:

@@ -5,7 +5,7 @@ scan to a few centimetres. So a standstill lasts while they do, and nothing far 
 """
 
 from collections import deque
-from math import radians
+from math import dist, radians
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -36,8 +36,7 @@ class Witnesses:
 
     def deny(self, pose: np.ndarray, points: np.ndarray, up: np.ndarray) -> bool:
         """Whether the sensor has stayed, although its scan `points` fits the map best at `pose`."""
-        step = (pose - self.pose)[:3, 3]
-        way = float(step @ step) ** 0.5
+        way = dist(pose[:3, 3].tolist(), self.pose[:3, 3].tolist())
         self._patience = max(self._patience - 1, 0)
         if way > _LEFT and len(self._scans) == _SCANS:
             self._hear(inverse(self.pose) @ pose, points, up @ self.pose[:3, :3])

@@ -37,6 +37,15 @@ def sample(rng):
     assert len(set(kept)) == len(kept) and np.isfinite(cloud[kept]).all()
 
 
+def thin(rng):
+    cloud = points(rng)
+    times = sprinkled(rng, rng.random(pick(rng, 1, len(cloud), len(cloud))))
+    grid = number(rng, 0.5), number(rng, 1.0), number(rng, 50.0)
+    _, kept, shares, *_ = native.thin_scan(cloud, times, 1e9, *grid, pick(rng, 0, 1, 3))
+    assert np.isfinite(kept).all() and ((shares >= 0) & (shares <= 1)).all()
+    assert np.isfinite(native.median_range(native.sample_timed(kept, shares, grid[0], 100)[0]))
+
+
 def move(rng):
     cloud = points(rng)
     native.transform(pose(rng), cloud)
@@ -60,7 +69,7 @@ def fit_surfels(rng):
 def random_map(rng):
     voxels = native.VoxelMap(number(rng, 1.0), whole(rng, 20), number(rng, 0.1))
     voxels.insert(room(rng, pick(rng, 0, 3000, 3000)).astype(np.float32), np.eye(4))
-    voxels.insert(points(rng), pose(rng))
+    voxels.insert(points(rng), pose(rng), pick(rng, 1, 2))
     return voxels
 
 
@@ -109,7 +118,7 @@ def register_knots(rng):
 def run_case(seed):
     rng = np.random.default_rng(seed)
     native.use_vector_code(seed % 4 > 0)
-    calls = sample, move, bend, fit_surfels, keep_a_map
+    calls = sample, thin, move, bend, fit_surfels, keep_a_map
     try:
         for call in (*calls, register_knots, search, match_footprints):
             with suppress(ValueError):

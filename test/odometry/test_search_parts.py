@@ -1,11 +1,13 @@
 """The prediction, the search of the plan and the footprints, on made-up inputs."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from ct_icp_core.geometry import inverse, make_pose, rotation_angle, yaw_pose
+from ct_icp_core.native import _motion
 from ct_icp_core.native import _registration as native
 from ct_icp_core.odometry.motion import Motion
 
@@ -78,7 +80,32 @@ def test_a_prediction_grows_less_sure_with_time_and_unrest(seed, duration, segme
     np.testing.assert_allclose(soon.knots[-1], native.exp_twist(0.1 * twist), atol=1e-12)
     assert (late.possible > 10 * soon.possible).all() and (late.likely < late.possible).all()
     assert (wild.predict(1.5, duration, UP, segments).likely > late.likely).all()
-    assert np.linalg.eigvalsh(late.wander).min() > -1e-12
+
+
+@quick
+@given(seeds, st.sampled_from([0.1, 1.5]), st.integers(1, 4))
+def test_the_wander_is_that_of_a_simulated_random_twist(seed, elapsed, segments):
+    """The reference is linear in 600 independent kicks, so its covariances need no sampling."""
+    rng = np.random.default_rng(seed)
+    variance, unrest, slip, noise = rng.uniform(0.01, 1, (4, 6))
+    wander = _motion.Wander(variance, unrest, elapsed, 0.1, segments)
+    times, kicks = (
+        elapsed - np.linspace(0.1, 0, segments + 1),
+        (np.arange(600) + 0.5) * elapsed / 600,
+    )
+    effects = np.column_stack([times, (times[:, None] - kicks).clip(0)])
+    misses = rng.normal(0, 1e-4, (segments + 1, 6))
+    still = np.eye(4), np.zeros(6), np.zeros(6)
+    twist, left = wander.filtered(*still, list(map(native.exp_twist, misses)), slip, noise)
+    covariance = np.linalg.inv(wander.information(np.eye(4), np.ones(6), slip))
+    for axis in range(6):
+        sizes = np.r_[variance[axis], np.full(600, unrest[axis] * elapsed / 600)]
+        knots, shared = effects * sizes @ effects.T, effects @ sizes
+        assert wander.pose_variance[axis] == pytest.approx(knots[-1, -1], rel=1e-4)
+        np.testing.assert_allclose(covariance[axis::6, axis::6], knots + slip[axis], rtol=1e-4)
+        gain = np.linalg.solve(knots + slip[axis] + noise[axis] * np.eye(segments + 1), shared)
+        assert twist[axis] == pytest.approx(gain @ misses[:, axis], abs=1e-6)
+        assert left[axis] == pytest.approx(sizes.sum() - gain @ shared, rel=1e-3)
 
 
 def test_across_a_gap_a_car_keeps_its_speed_but_not_its_pitching():

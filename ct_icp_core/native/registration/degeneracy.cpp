@@ -2,28 +2,31 @@
 
 #include <Eigen/Eigenvalues>
 
+#include "gram.hpp"
+
 namespace ct_icp {
 namespace {
 
-constexpr double kFacing = 0.3;  // the least cosine of a normal that truly faces a direction
+constexpr float kFacing = 0.3f;  // the least cosine of a normal that truly faces a direction
 
 }  // namespace
 
-Directions FindDirections(const std::vector<Match>& matches) {
-    Matrix6d resisted = Matrix6d::Zero();
-    Matrix3d spread = Matrix3d::Zero();
-    Vector3d centre = Vector3d::Zero();
-    double total = 0;
-    for (const Match& match : matches) {
-        const Vector3d& lever = match.point.lever;
-        if (!(match.trust > 0)) continue;
-        Vector6d row;
-        row << match.plane.normal, lever.cross(match.plane.normal);
-        resisted.noalias() += match.trust * row * row.transpose();
-        spread.noalias() += match.trust * lever * lever.transpose();
-        centre += match.trust * lever;
-        total += match.trust;
-    }
+Directions FindDirections(const std::vector<Matches>& matches) {
+    Gram<6> rows;
+    Gram<4> levers;
+    Vectorised([&] {
+        for (const Matches& some : matches) {
+            const Triple &lever = some.point.lever, &normal = some.plane.normal;
+            const Triple moment = lever.Cross(normal);
+            rows.Add({normal.x, normal.y, normal.z, moment.x, moment.y, moment.z}, some.trust);
+            levers.Add({lever.x, lever.y, lever.z, Splat(1)}, some.trust);
+        }
+    });
+    const Matrix6d resisted = rows.Total();
+    const Matrix4d moments = levers.Total();
+    const Matrix3d spread = moments.topLeftCorner<3, 3>();
+    const Vector3d centre = moments.topRightCorner<3, 1>();
+    const double total = moments(3, 3);
     Directions directions;
     if (!(total > 0)) return directions;
 
@@ -39,22 +42,27 @@ Directions FindDirections(const std::vector<Match>& matches) {
     return directions;
 }
 
-void LevelNormals(const Directions& directions, int weak, std::vector<Match>& matches) {
+void LevelNormals(const Directions& directions, int weak, std::vector<Matches>& matches) {
     if (weak == 0) return;
-    for (Match& match : matches) {
-        match.normal = match.plane.normal;
-        Vector3d ways[6];
-        for (int i = 0; i < weak; ++i) {
-            const Vector6d motion = directions.motions.col(i);
-            Vector3d& way = ways[i];
-            way = (motion.head<3>() + motion.tail<3>().cross(match.point.lever)).normalized();
-            // Two motions may move a point alike. Only what is new of the second is left to level.
-            for (int j = 0; j < i; ++j) way -= way.dot(ways[j]) * ways[j];
-            way = way.norm() > kFacing ? way.normalized() : Vector3d::Zero();
-            const double cosine = match.normal.dot(way);
-            match.normal -= cosine / (1 + Square(Square(Square(cosine / kFacing)))) * way;
+    Vectorised([&] {
+        for (Matches& some : matches) {
+            some.normal = some.plane.normal;
+            Triple ways[6];
+            for (int i = 0; i < weak; ++i) {
+                const Vector3d shift = directions.motions.col(i).head<3>();
+                const Vector3d turn = directions.motions.col(i).tail<3>();
+                Triple way = Triple::All(shift) + Triple::All(turn).Cross(some.point.lever);
+                const Floats whole = way.SquaredNorm();
+                // Two motions may move a point alike. Only what is new of the second is left.
+                for (int j = 0; j < i; ++j) way = way - way.Dot(ways[j]) * ways[j];
+                const Floats left = way.SquaredNorm();
+                ways[i] = Where(left > Square(kFacing) * whole, 1 / Sqrt(left) * way);
+                const Floats cosine = some.normal.Dot(ways[i]);
+                const Floats leaning = cosine / (1 + Square(Square(Square(cosine / kFacing))));
+                some.normal = some.normal - leaning * ways[i];
+            }
         }
-    }
+    });
 }
 
 }  // namespace ct_icp

@@ -17,11 +17,11 @@ struct Directions {
     int CountBelow(double share) const { return static_cast<int>((held.array() < share).count()); }
 };
 
-Directions FindDirections(const std::vector<Match>& matches);
+Directions FindDirections(const std::vector<Matches>& matches);
 
 // A wall's normals are a little off, and thousands of such errors would outvote the few surfaces
 // that do face a weak direction. This levels the normals that only just lean along the `weak`
 // first directions, and leaves those that face them.
-void LevelNormals(const Directions& directions, int weak, std::vector<Match>& matches);
+void LevelNormals(const Directions& directions, int weak, std::vector<Matches>& matches);
 
 }  // namespace ct_icp

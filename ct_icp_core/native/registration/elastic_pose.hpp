@@ -3,64 +3,69 @@
 
 #include <complex>
 
-#include "lie.hpp"
+#include "triple.hpp"
 
 namespace ct_icp {
-
-// A point in the sensor's frame at its own time, `alpha` of the way through the scan.
-struct TimedPoint {
-    Vector3f position;
-    float alpha;
-};
 
 // Steps and Jacobians are ordered: begin translation, begin rotation, end translation, end
 // rotation. A step adds to the translations and turns the rotations about the world's axes.
 class ElasticPose {
 public:
-    // A point placed in the world, with what its Jacobian needs.
+    // Points placed in the world, with what their Jacobians need.
     struct Placed {
-        Vector3d world;
-        Vector3d lever;  // from the sensor to the point, along the world's axes
-        double alpha;
-        std::complex<double> chord;  // exp(i alpha angle) - 1
+        Triple at;     // from an origin nearby, so that float32 is exact enough anywhere
+        Triple lever;  // from the sensor to the point, along the world's axes
+        Floats alpha;
+        Floats real, imaginary;  // of the chord, exp(i alpha angle) - 1
+    };
+    struct Rows {
+        Triple begin_shift, begin_turn, end_shift, end_turn;
     };
 
     ElasticPose(const Matrix4d& begin, const Matrix4d& end)
         : begin_(Orthonormal(begin)), end_(Orthonormal(end)) {
         turn_ = Log(end_.linear() * begin_.linear().transpose());
-        angle_ = turn_.norm();
-        axis_ = Turns() ? Vector3d(turn_ / angle_) : Vector3d::UnitZ();
-        inverse_chord_ = Turns() ? 1.0 / Chord(angle_) : 0.0;
+        const double angle = turn_.norm();
+        angle_ = static_cast<float>(angle);
+        attitude_ = begin_.linear().cast<float>();
+        if (!Turns()) return;
+        axis_ = (turn_ / angle).cast<float>();
+        inverse_chord_ = std::complex<double>(-0.5, -0.5 / std::tan(0.5 * angle));
     }
 
     const Eigen::Isometry3d& begin() const { return begin_; }
     const Eigen::Isometry3d& end() const { return end_; }
-    const Vector3d& turn() const { return turn_; }
     Vector3d travel() const { return end_.translation() - begin_.translation(); }
 
-    Placed Place(const TimedPoint& point) const {
-        const double alpha = point.alpha;
-        const std::complex<double> chord = Chord(alpha * angle_);
-        const Vector3d start = begin_.linear() * point.position.cast<double>();
-        const Vector3d across = start - axis_.dot(start) * axis_;
-        const Vector3d lever = start + chord.real() * across + chord.imag() * axis_.cross(start);
-        return {lever + begin_.translation() + alpha * travel(), lever, alpha, chord};
+    // Each point is in the sensor's frame at its own time, `alpha` of the way from begin to end.
+    Placed Place(const Triple& points, const Floats& alpha, const Vector3d& origin) const {
+        // The series of the half angle, which is at most a right one.
+        const Floats half = 0.5f * angle_ * alpha, square = half * half;
+        Floats sine = Splat(1), cosine = Splat(1);
+        for (int n = angle_ < 0.2f ? 4 : 12; n > 0; n -= 2) {
+            sine = 1 - square * kInversePairs[n] * sine;
+            cosine = 1 - square * kInversePairs[n - 1] * cosine;
+        }
+        sine *= half;
+        const Floats real = -2 * sine * sine, imaginary = 2 * sine * cosine;
+        const Triple axis = Triple::All(axis_), start = attitude_ * points;
+        const Triple across = start - axis.Dot(start) * axis;
+        const Triple lever = start + (real * across + imaginary * axis.Cross(start));
+        const Triple sensor = Triple::All(Vector3d(begin_.translation() - origin));
+        return {lever + (sensor + alpha * Triple::All(travel())), lever, alpha, real, imaginary};
     }
 
-    // The exact derivative of normal . world. The end pose's share of a small rotation is alpha
+    // The exact derivative of normal . at. The end pose's share of a small rotation is alpha
     // along the scan's axis of turn, and the complex ratio of the two chords across it.
-    Vector12d Jacobian(const Placed& point, const Vector3d& normal) const {
-        const Vector3d moment = point.lever.cross(normal);
-        const std::complex<double> share = Turns() ? point.chord * inverse_chord_ : point.alpha;
-        const Vector3d along = axis_.dot(moment) * axis_;
-        const Vector3d at_end = point.alpha * along + share.real() * (moment - along) -
-                                share.imag() * axis_.cross(moment);
-        Vector12d row;
-        row.segment<3>(0) = (1 - point.alpha) * normal;
-        row.segment<3>(3) = moment - at_end;
-        row.segment<3>(6) = point.alpha * normal;
-        row.segment<3>(9) = at_end;
-        return row;
+    Rows Jacobian(const Placed& point, const Triple& normal) const {
+        const float a = inverse_chord_.real(), b = inverse_chord_.imag();
+        const Floats real = Turns() ? a * point.real - b * point.imaginary : point.alpha;
+        const Floats imaginary = b * point.real + a * point.imaginary;
+        const Triple axis = Triple::All(axis_), moment = point.lever.Cross(normal);
+        const Triple along = axis.Dot(moment) * axis;
+        const Triple at_end =
+            point.alpha * along + real * (moment - along) - imaginary * axis.Cross(moment);
+        return {(1 - point.alpha) * normal, moment - at_end, point.alpha * normal, at_end};
     }
 
     Matrix4d At(double alpha) const {
@@ -71,18 +76,12 @@ public:
     }
 
 private:
-    bool Turns() const { return angle_ > 1e-9; }
+    // 1 / (n (n + 1))
+    static constexpr float kInversePairs[] = {0,         1.f / 2,   1.f / 6,  1.f / 12, 1.f / 20,
+                                              1.f / 30,  1.f / 42,  1.f / 56, 1.f / 72, 1.f / 90,
+                                              1.f / 110, 1.f / 132, 1.f / 156};
 
-    static std::complex<double> Chord(double angle) {
-        const double a = angle * angle;
-        if (a < 0.04) {  // the series, good to 1e-13
-            return {
-                -a * (1. / 2 - a * (1. / 24 - a * (1. / 720 - a * (1. / 40320)))),
-                angle * (1 - a * (1. / 6 - a * (1. / 120 - a * (1. / 5040 - a * (1. / 362880)))))};
-        }
-        const double sine = std::sin(0.5 * angle), cosine = std::cos(0.5 * angle);
-        return {-2 * sine * sine, 2 * sine * cosine};
-    }
+    bool Turns() const { return angle_ > 1e-9f; }
 
     static Eigen::Isometry3d Orthonormal(const Matrix4d& matrix) {
         Eigen::Isometry3d pose(matrix);
@@ -91,9 +90,11 @@ private:
     }
 
     Eigen::Isometry3d begin_, end_;
-    Vector3d turn_, axis_;
-    double angle_;
-    std::complex<double> inverse_chord_;
+    Vector3d turn_;
+    Eigen::Matrix3f attitude_;
+    Vector3f axis_ = Vector3f::UnitZ();
+    float angle_;
+    std::complex<float> inverse_chord_ = 0;
 };
 
 }  // namespace ct_icp

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "gram.hpp"
 #include "normal_equations.hpp"
 
 namespace ct_icp {
@@ -35,39 +36,47 @@ double Stride(const Eigen::VectorXd& step, const Eigen::VectorXd& last,
     return 1 / std::max(1 - along / before, 1 / kLongestStride);
 }
 
-void Assess(const std::vector<Match>& matches, const IcpOptions& options, IcpResult& result) {
-    for (const Match& match : matches) {
-        if (!match.plane.exists()) continue;
-        const Matrix3d held = match.trust * match.plane.normal * match.plane.normal.transpose();
-        result.matched_normals += held;
-        const double cosine = match.plane.normal.dot(options.up);
-        result.ground += match.trust * cosine * Square(Square(Square(cosine))) * match.plane.normal;
-        if (std::abs(match.Distance()) > options.inlier_distance) continue;
-        result.inlier_normals += held;
-        ++result.inliers;
-    }
+void Assess(const std::vector<Matches>& matches, const IcpOptions& options, IcpResult& result) {
+    Gram<3> matched, inliers;
+    Vectorised([&] {
+        const Triple up = Triple::All(options.up);
+        const float within = static_cast<float>(Square(options.inlier_distance));
+        Triple ground{};
+        for (const Matches& some : matches) {
+            const Triple& normal = some.plane.normal;
+            const Floats cosine = normal.Dot(up);
+            ground = ground + some.trust * cosine * Square(Square(Square(cosine))) * normal;
+            const Ints on_it = some.plane.exist() & (Square(some.Distance()) <= within);
+            matched.Add({normal.x, normal.y, normal.z}, some.trust);
+            inliers.Add({normal.x, normal.y, normal.z}, Where(on_it, some.trust));
+            result.inliers -= Sum(on_it);
+        }
+        result.ground = Vector3d(Sum(ground.x), Sum(ground.y), Sum(ground.z));
+    });
+    result.matched_normals = matched.Total();
+    result.inlier_normals = inliers.Total();
 }
 
-double MeanRange(const std::vector<TimedPoint>& keypoints) {
+double MeanRange(const TimedPoints& keypoints) {
     double sum = 0;
-    for (const TimedPoint& keypoint : keypoints) sum += keypoint.position.norm();
-    return sum / static_cast<double>(std::max<size_t>(keypoints.size(), 1));
+    for (size_t i = 0; i < keypoints.count; ++i) sum += keypoints.points[i].norm();
+    return sum / static_cast<double>(std::max<size_t>(keypoints.count, 1));
 }
 
 }  // namespace
 
-IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints, Sweep sweep,
+IcpResult Register(const VoxelMap& map, const TimedPoints& keypoints, Sweep sweep,
                    const Prior& expected, const IcpOptions& options) {
     if (expected.knots.size() != sweep.size() + 1u ||
         expected.information.rows() != sweep.unknowns() ||
         expected.information.cols() != sweep.unknowns()) {
         throw std::invalid_argument("the prior needs a pose and six rows for each knot");
     }
-    Matcher matcher(map, keypoints, options.neighbours, options.min_neighbours, options.reach,
-                    options.threads);
-    std::vector<Match>& matches = matcher.matches();
+    const int segments = sweep.size() > 1 ? sweep.size() : std::max(options.bend_segments, 1);
+    Matcher matcher(map, options.match, sweep[0].begin().translation(), segments);
+    std::vector<Matches>& matches = matcher.matches();
     // Any prefix of the keypoints is a fair sample, and a third of them will do until the end.
-    size_t used = std::max(keypoints.size() / 3, std::min(keypoints.size(), kFewestKeypoints));
+    size_t used = std::max(keypoints.count / 3, std::min(keypoints.count, kFewestKeypoints));
     const double range = MeanRange(keypoints);
     double narrowest = options.final_scale;
     double scale = std::max(options.initial_scale, options.final_scale);
@@ -77,11 +86,12 @@ IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints
     Eigen::VectorXd last = Eigen::VectorXd::Zero(sweep.unknowns());
     while (!result.converged && result.iterations < options.max_iterations) {
         const bool last_step = ++result.iterations == options.max_iterations;
-        if (scale <= narrowest || last_step) used = keypoints.size();
+        if (scale <= narrowest || last_step) used = keypoints.count;
         if (scale <= std::max(narrowest, kWideVoxels * map.voxel_size())) matcher.Narrow();
-        const bool more = used > matches.size();
+        const bool more = used > matcher.size();
+        if (more) matcher.Add(keypoints.Part(matcher.size(), used));
         const double stale_after = std::max(kStaleVoxels * map.voxel_size(), kStaleScales * scale);
-        if (matcher.Update(sweep, used, stale_after)) {
+        if (matcher.Update(sweep, static_cast<float>(stale_after))) {
             if (more) result.directions = FindDirections(matches);
             weak = std::max(weak, result.directions.CountBelow(options.weak_below));
             LevelNormals(result.directions, weak, matches);
@@ -112,7 +122,7 @@ IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints
             turned = std::max(turned, step.segment<3>(i + 3).norm());
         }
         if (scale <= narrowest) {
-            result.converged = used == keypoints.size() && moved < options.stop_translation &&
+            result.converged = used == keypoints.count && moved < options.stop_translation &&
                                turned < options.stop_rotation;
         } else if (moved + range * turned < kSettled * scale ||
                    ++steps_at_scale == kStepsPerScale) {

@@ -11,11 +11,8 @@ namespace ct_icp {
 
 // Lengths are in metres, angles in radians. Python fills in every field from the settings.
 struct IcpOptions {
-    int neighbours = 0;
-    int min_neighbours = 0;
-    int reach = 0;
+    MatchOptions match;
     int max_iterations = 0;
-    int threads = 0;
     double initial_scale = 0;  // of the robust loss, which narrows as the pose settles
     double final_scale = 0;
     double inlier_distance = 0;
@@ -45,7 +42,7 @@ struct IcpResult {
     Directions directions;
 };
 
-IcpResult Register(const VoxelMap& map, const std::vector<TimedPoint>& keypoints, Sweep sweep,
+IcpResult Register(const VoxelMap& map, const TimedPoints& keypoints, Sweep sweep,
                    const Prior& prior, const IcpOptions& options);
 
 }  // namespace ct_icp

@@ -66,4 +66,13 @@ inline Vector6d LogTwist(const Matrix4d& motion) {
     return twist;
 }
 
+// `pose` in the frame of `origin`.
+inline Matrix4d Between(const Matrix4d& origin, const Matrix4d& pose) {
+    return (Eigen::Isometry3d(origin).inverse() * Eigen::Isometry3d(pose)).matrix();
+}
+
+inline Vector6d TwistBetween(const Matrix4d& origin, const Matrix4d& pose) {
+    return LogTwist(Between(origin, pose));
+}
+
 }  // namespace ct_icp

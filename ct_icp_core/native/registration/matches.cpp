@@ -1,101 +1,131 @@
 #include "matches.hpp"
 
 #include <algorithm>
-#include <future>
 
-#include "simd.hpp"
+#include "crew.hpp"
 
 namespace ct_icp {
 namespace {
 
-constexpr double kMinWidth = 0.06;      // of a surface, in voxels
-constexpr double kThinSurface = 0.03;   // metres of thickness that cost a surface no weight
-constexpr double kRoughWeight = 0.05;   // poles and foliage count when there is little else
-constexpr double kGrazing = 0.03;       // the sine of a ray's angle to a surface that it skims
-constexpr double kOutside = 0.7;        // a plane errs more the farther it is extrapolated
-constexpr size_t kFitsPerThread = 100;  // fewer take less time than starting a thread
+constexpr float kMinWidth = 0.06f;     // of a surface, in voxels
+constexpr float kThinSurface = 0.03f;  // metres of thickness that cost a surface no weight
+constexpr float kRoughWeight = 0.05f;  // poles and foliage count when there is little else
+constexpr float kGrazing = 0.03f;      // the sine of a ray's angle to a surface that it skims
+constexpr float kOutside = 0.7f;       // a plane errs more the farther it is extrapolated
+constexpr size_t kFitsPerJob = 96;
 
-double SurfaceVariance(const std::vector<Match>& matches) {
-    std::vector<double> variances;
-    variances.reserve(matches.size());
-    for (const Match& match : matches) {
-        if (match.plane.planarity > 0.3) variances.push_back(match.plane.variance);
+double SurfaceVariance(const std::vector<Matches>& matches) {
+    std::vector<float> variances(matches.size() * kLanes + 1);
+    size_t count = 0;
+    for (const Matches& some : matches) {
+        for (int lane = 0; lane < kLanes; ++lane) {
+            variances[count] = some.plane.variance[lane];
+            count += some.plane.planarity[lane] > 0.3f;
+        }
     }
     constexpr double kFloor = 0.005 * 0.005;
-    if (variances.empty()) return kFloor;
-    const auto middle = variances.begin() + variances.size() / 2;
-    std::nth_element(variances.begin(), middle, variances.end());
-    return std::max(*middle, kFloor);
+    if (count == 0) return kFloor;
+    const auto middle = variances.begin() + count / 2;
+    std::nth_element(variances.begin(), middle, variances.begin() + count);
+    return std::max<double>(*middle, kFloor);
 }
 
 // The paper's planarity weight, lowered for thick surfaces, at their edges, and where the ray skims
 // them: a scan line and its range noise form a "plane" through the sensor, which would hold it
 // still.
-double Trust(const Match& match, double surface_variance) {
-    const Plane& plane = match.plane;
-    if (!plane.exists()) return 0;
-    const double usual = surface_variance + Square(kThinSurface);
-    const double thin = 2 * usual / (usual + std::max(usual, plane.variance));
-    const double height = Square(plane.normal.dot(match.point.lever));
-    const double facing =
-        height / (height + Square(kGrazing) * match.point.lever.squaredNorm() + 1e-12);
-    return (Square(plane.planarity * thin) + kRoughWeight * thin) * Square(facing) /
-           Square(1 + kOutside * plane.outside);
+inline Floats Trust(const Matches& some, float surface_variance) {
+    const Planes& plane = some.plane;
+    const Floats usual = Splat(surface_variance + Square(kThinSurface));
+    const Floats thin = 2 * usual / (usual + Max(usual, plane.variance));
+    const Floats height = Square(plane.normal.Dot(some.point.lever));
+    const Floats facing =
+        height / (height + Square(kGrazing) * some.point.lever.SquaredNorm() + 1e-12f);
+    return Where(plane.exist(), (Square(plane.planarity * thin) + kRoughWeight * thin) *
+                                    Square(facing) / Square(1 + kOutside * plane.outside));
 }
 
 }  // namespace
 
-Matcher::Matcher(const VoxelMap& map, const std::vector<TimedPoint>& keypoints, int neighbours,
-                 int min_neighbours, int reach, int threads)
-    : keypoints_(keypoints),
-      min_neighbours_(min_neighbours),
-      min_width_(kMinWidth * map.voxel_size()),
-      searches_(std::max(threads, 1), {map, neighbours, reach}) {
-    matches_.reserve(keypoints.size());
+Matcher::Matcher(const VoxelMap& map, const MatchOptions& options, const Vector3d& origin,
+                 int segments)
+    : map_(map), options_(options), origin_(origin), segments_(segments) {
+    NeighbourSearch::Check(options.neighbours, options.reach);
+    if (segments < 1 || segments > kMostSegments) {
+        throw std::invalid_argument("need 1 to 16 segments");
+    }
+}
+
+void Matcher::Add(const TimedPoints& keypoints) {
+    AppendBySegment(keypoints, segments_, keypoints_);
+    Matches unmatched{};
+    unmatched.query.x += 1e15f;
+    matches_.resize(keypoints_.size(), unmatched);
+    size_ += keypoints.count;
 }
 
 void Matcher::Place(const Sweep& sweep) {
     Vectorised([&] {
-        for (size_t i = 0; i < matches_.size(); ++i) matches_[i].point = sweep.Place(keypoints_[i]);
+        for (size_t i = 0; i < matches_.size(); ++i) {
+            matches_[i].point = keypoints_[i].Place(sweep, origin_);
+            matches_[i].segment = keypoints_[i].SegmentOf(sweep);
+        }
     });
 }
 
-bool Matcher::Update(const Sweep& sweep, size_t count, double stale_after) {
-    matches_.resize(count);
+bool Matcher::Update(const Sweep& sweep, float stale_after) {
     Place(sweep);
     std::vector<uint32_t> stale;
-    for (uint32_t i = 0; i < count; ++i) {
-        const Match& match = matches_[i];
-        if ((match.point.world - match.plane.query).squaredNorm() > Square(stale_after)) {
-            stale.push_back(i);
+    stale.reserve(size_);
+    Vectorised([&] {
+        for (size_t i = 0; i < matches_.size(); ++i) {
+            const Floats moved = (matches_[i].point.at - matches_[i].query).SquaredNorm();
+            int lanes = LaneBits((moved > Square(stale_after)) & (keypoints_[i].rows >= 0));
+            for (; lanes; lanes &= lanes - 1) stale.push_back(i * kLanes + __builtin_ctz(lanes));
         }
-    }
-    Refit(stale);
-    if (stale.size() > count / 4) surface_variance_ = SurfaceVariance(matches_);
-    for (const uint32_t i : stale) {
-        matches_[i].normal = matches_[i].plane.normal;
-        matches_[i].trust = Trust(matches_[i], surface_variance_);
-    }
-    return !stale.empty();
+    });
+    if (stale.empty()) return false;
+    const size_t each = options_.threads > 1 ? kFitsPerJob : stale.size();
+    Share(options_.threads, (stale.size() + each - 1) / each, [&](size_t job) {
+        Refit(&stale[job * each], std::min(each, stale.size() - job * each));
+    });
+    if (stale.size() > size_ / 4) surface_variance_ = SurfaceVariance(matches_);
+    Vectorised([&] {
+        for (Matches& some : matches_) {
+            some.normal = some.plane.normal;
+            some.trust = Trust(some, static_cast<float>(surface_variance_));
+        }
+    });
+    return true;
 }
 
-void Matcher::Refit(const std::vector<uint32_t>& stale) {
-    const size_t parts = std::min(searches_.size(), 1 + stale.size() / kFitsPerThread);
-    const auto work = [&](size_t part) {
-        const size_t last = stale.size() * (part + 1) / parts;
-        for (size_t i = stale.size() * part / parts; i < last; ++i) {
-            if (i + 1 < last) searches_[part].Announce(matches_[stale[i + 1]].point.world);
-            Match& match = matches_[stale[i]];
-            match.plane = FitPlane(searches_[part], match.point.world, match.point.lever,
-                                   min_neighbours_, min_width_);
+void Matcher::Refit(const uint32_t* stale, size_t count) {
+    // A last vector is filled up with its last keypoint.
+    const auto collect = [&](size_t first, Triple ElasticPose::Placed::* part) {
+        Triple some;
+        for (int lane = 0; lane < kLanes; ++lane) {
+            const uint32_t i = stale[std::min(first + lane, count - 1)];
+            some.Set(lane, (matches_[i / kLanes].point.*part).Get(i % kLanes));
         }
+        return some;
     };
-    std::vector<std::future<void>> others;
-    for (size_t part = 1; part < parts; ++part) {
-        others.push_back(std::async(std::launch::async, work, part));
+    NeighbourSearch search(map_, options_.neighbours, options_.reach);
+    const float min_width = kMinWidth * static_cast<float>(map_.voxel_size());
+    constexpr size_t kAhead = NeighbourSearch::kDelay * kLanes;
+    for (size_t next = 0; next < count + kAhead; next += kLanes) {
+        const Triple queries = collect(next, &ElasticPose::Placed::at);
+        const Neighbours& found = search.Advance(origin_, next < count ? &queries : nullptr);
+        if (next < kAhead) continue;
+        const size_t first = next - kAhead;
+        Planes planes;
+        FitPlanes(found, collect(first, &ElasticPose::Placed::lever), options_.min_neighbours,
+                  min_width, planes);
+        for (int lane = 0; lane < kLanes && first + lane < count; ++lane) {
+            const uint32_t i = stale[first + lane];
+            Matches& some = matches_[i / kLanes];
+            some.plane.Copy(i % kLanes, planes, lane);
+            some.query.Set(i % kLanes, some.point.at.Get(i % kLanes));
+        }
     }
-    work(0);
-    for (auto& other : others) other.get();
 }
 
 }  // namespace ct_icp

@@ -4,47 +4,61 @@
 #include <vector>
 
 #include "plane.hpp"
-#include "sweep.hpp"
+#include "timed_points.hpp"
 
 namespace ct_icp {
 
-struct Match {
-    Sweep::Placed point;
-    Plane plane;
-    Vector3d normal = Vector3d::Zero();  // the plane's, less what is noise along weak directions
-    double trust = 0;  // the weight that the surface's shape earns, before the robust loss
+// A vector's worth, all from one segment of the sweep.
+struct Matches {
+    ElasticPose::Placed point;
+    int segment;
+    Triple query;  // where the keypoint was when its plane was fitted
+    Planes plane;
+    Triple normal;  // the plane's, less what is noise along weak directions
+    Floats trust;   // the weight that the surface's shape earns, before the robust loss
 
-    double Distance() const { return normal.dot(point.world - plane.anchor); }
+    Floats Distance() const { return normal.Dot((point.at - query) - plane.anchor); }
+};
+
+struct MatchOptions {
+    int neighbours = 0;
+    int min_neighbours = 0;
+    int reach = 0;
+    int threads = 0;
 };
 
 class Matcher {
 public:
-    Matcher(const VoxelMap& map, const std::vector<TimedPoint>& keypoints, int neighbours,
-            int min_neighbours, int reach, int threads);
+    // Its sweeps stay near `origin`, and have one segment or these `segments`.
+    Matcher(const VoxelMap& map, const MatchOptions& options, const Vector3d& origin, int segments);
 
-    // Places the first `count` keypoints, and fits a plane for each that is new or has moved by
-    // over `stale_after`. Returns whether there was any such.
-    bool Update(const Sweep& sweep, size_t count, double stale_after);
+    void Add(const TimedPoints& keypoints);
+    // Places the keypoints, and fits a plane for each that is new or has moved by over
+    // `stale_after`. Returns whether there was any such.
+    bool Update(const Sweep& sweep, float stale_after);
     // Moves the keypoints and leaves their planes.
     void Place(const Sweep& sweep);
     // From now on, planes come from the 27 nearest voxels.
-    void Narrow() {
-        for (NeighbourSearch& search : searches_) search.Narrow();
-    }
+    void Narrow() { options_.reach = 1; }
 
-    std::vector<Match>& matches() { return matches_; }
+    size_t size() const { return size_; }
+    std::vector<Matches>& matches() { return matches_; }
     // The thickness of this scan's clean surfaces, squared: the sensor's noise, as the map shows
     // it.
     double surface_variance() const { return surface_variance_; }
 
 private:
-    void Refit(const std::vector<uint32_t>& stale);
+    // Each is a lane, counted through all of `matches_`.
+    void Refit(const uint32_t* stale, size_t count);
 
-    const std::vector<TimedPoint>& keypoints_;
-    int min_neighbours_;
-    double min_width_, surface_variance_ = 0;
-    std::vector<NeighbourSearch> searches_;
-    std::vector<Match> matches_;
+    const VoxelMap& map_;
+    MatchOptions options_;
+    Vector3d origin_;
+    int segments_;
+    size_t size_ = 0;
+    double surface_variance_ = 0;
+    std::vector<TimedLanes> keypoints_;
+    std::vector<Matches> matches_;
 };
 
 }  // namespace ct_icp

@@ -1,7 +1,7 @@
-// Exact k-nearest-neighbour search among the voxels around a point.
+// The nearest map points to each of a vector's worth of queries.
 #pragma once
 
-#include <vector>
+#include <memory>
 
 #include "voxel_map.hpp"
 
@@ -9,38 +9,45 @@ namespace ct_icp {
 
 constexpr int kMostNeighbours = 128;
 
-// Offsets from the query, in no order. Each array is filled up to whole lanes with finite values.
+// Each lane has its own query's, in no order. Beyond its count, a lane holds finite values.
 struct Neighbours {
-    const float *x, *y, *z, *squared;
-    const View* views;
-    int count;
+    Ints counts;
+    struct {
+        Triple offset;  // from the query
+        Ints views;
+    } at[kMostNeighbours + kMostNeighbours / 10];
 };
 
-// Owns its buffers, so a query allocates nothing. Use one per thread.
+// It looks in the eight voxels around a query's nearest corner. Where those hold too few points, it
+// takes the 27 around the query, and so on out to `reach`: 1 for 27 voxels, 2 for 125.
+// Of these it finds the nearest `count`, give or take a tenth. Use one per thread.
 class NeighbourSearch {
 public:
-    // `reach` 1 searches 27 voxels, 2 searches 125.
     NeighbourSearch(const VoxelMap& map, int count, int reach);
+    ~NeighbourSearch();
+    static void Check(int count, int reach);
 
-    // Leaves the outer voxels out from now on.
-    void Narrow() { reach_ = 1; }
-    // Starts to fetch the memory that a later query will need.
-    void Announce(const Vector3d& query) const;
-    // The result lasts until the next query.
-    Neighbours Find(const Vector3d& query);
+    // A search is bound by memory, so three vectors of queries are under way at once. This takes
+    // the next, if any, which are from `origin`, and answers those of two calls ago.
+    static constexpr int kDelay = 2;
+    const Neighbours& Advance(const Vector3d& origin, const Triple* queries);
 
-    struct Visit {
-        Voxel step;
-        VoxelMap::Block block;
-    };
+    // No query gets more.
+    int most() const { return count_ + count_ / 10; }
 
 private:
+    struct Candidates;
+    struct Stage;
+
+    void Locate(const Vector3d& origin, const Triple& queries, Stage& stage) const;
+    void Answer(const Stage& stage, int lane);
+
     const VoxelMap& map_;
     int count_, reach_;
-    std::vector<Visit> visits_;
-    std::vector<float> x_, y_, z_, squared_;
-    std::vector<View> views_;
-    std::vector<int> kept_;
+    std::unique_ptr<Candidates> candidates_;
+    std::unique_ptr<Stage[]> stages_;
+    size_t calls_ = 0;
+    Neighbours found_;
 };
 
 }  // namespace ct_icp

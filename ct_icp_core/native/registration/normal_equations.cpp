@@ -2,7 +2,7 @@
 
 #include <Eigen/Cholesky>
 
-#include "simd.hpp"
+#include "gram.hpp"
 
 namespace ct_icp {
 namespace {
@@ -10,47 +10,35 @@ namespace {
 constexpr double kDamping = 1e-4;      // keeps a state that nothing constrains where it is
 constexpr double kBendDamping = 1e-3;  // per match: holds a segment that sees little
 
-struct SegmentSums {
-    Matrix12d lower = Matrix12d::Zero();
-    Vector12d gradient = Vector12d::Zero();
-
-    void Add(const Vector12d& row, double weight, double residual) {
-#pragma GCC unroll 12
-        for (int column = 0; column < 12; ++column) {
-            const double factor = weight * row[column];
-            for (int i = column / 4 * 4; i < 12; i += 4) {
-                QuadAt(&lower(i, column)) += factor * QuadAt(&row[i]);
-            }
-        }
-        for (int i = 0; i < 12; i += 4) QuadAt(&gradient[i]) += weight * residual * QuadAt(&row[i]);
-    }
-};
-
 }  // namespace
 
-NormalEquations DataEquations(const std::vector<Match>& matches, const Sweep& sweep, double scale,
+NormalEquations DataEquations(const std::vector<Matches>& matches, const Sweep& sweep, double scale,
                               double per_sight) {
     NormalEquations sums(sweep.unknowns());
-    std::vector<SegmentSums> segments(sweep.size());
+    // Each row ends with its distance, which gives the gradient and the cost.
+    std::vector<Gram<13>> segments(sweep.size());
+    const float narrowest = static_cast<float>(Square(scale));
+    const float fading = static_cast<float>(Square(per_sight));
     Vectorised([&] {
-        for (const Match& match : matches) {
-            if (!match.plane.exists()) continue;
+        for (const Matches& some : matches) {
             // Geman-McClure, widened for a surface that is itself rough.
-            const double distance = match.Distance();
-            const double width = Square(scale) + 4 * match.plane.variance;
-            const double far = 1 + Square(per_sight) * match.point.lever.squaredNorm();
-            const double weight = match.trust * Square(width / (far * (width + Square(distance))));
-            segments[match.point.segment].Add(sweep.Jacobian(match.point, match.normal), weight,
-                                              distance);
-            sums.weight += weight;
-            sums.cost += weight * distance * distance;
-            ++sums.matches;
+            const Floats distance = some.Distance(), width = narrowest + 4 * some.plane.variance;
+            const Floats far = 1 + fading * some.point.lever.SquaredNorm();
+            const Floats weight =
+                Where(some.plane.exist(),
+                      some.trust * Square(width / (far * (width + Square(distance)))));
+            const auto [a, b, c, d] = sweep[some.segment].Jacobian(some.point, some.normal);
+            segments[some.segment].Add(
+                {a.x, a.y, a.z, b.x, b.y, b.z, c.x, c.y, c.z, d.x, d.y, d.z, distance}, weight);
+            sums.weight += Sum(weight);
+            sums.matches -= Sum(some.plane.exist());
         }
     });
     for (int i = 0; i < sweep.size(); ++i) {
-        sums.hessian.block<12, 12>(6 * i, 6 * i) +=
-            Matrix12d(segments[i].lower.selfadjointView<Eigen::Lower>());
-        sums.gradient.segment<12>(6 * i) += segments[i].gradient;
+        const Eigen::Matrix<double, 13, 13> total = segments[i].Total();
+        sums.hessian.block<12, 12>(6 * i, 6 * i) += total.topLeftCorner<12, 12>();
+        sums.gradient.segment<12>(6 * i) += total.topRightCorner<12, 1>();
+        sums.cost += total(12, 12);
     }
     return sums;
 }

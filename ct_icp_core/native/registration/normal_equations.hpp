@@ -21,7 +21,7 @@ struct NormalEquations {
 
 // Point-to-plane distances under a robust loss that is `scale` wide. Points beyond 1 / `per_sight`
 // from the sensor fade out.
-NormalEquations DataEquations(const std::vector<Match>& matches, const Sweep& sweep, double scale,
+NormalEquations DataEquations(const std::vector<Matches>& matches, const Sweep& sweep, double scale,
                               double per_sight);
 
 NormalEquations PriorEquations(const Prior& prior, const Sweep& sweep);

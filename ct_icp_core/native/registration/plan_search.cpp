@@ -86,11 +86,11 @@ public:
                     const Floats across = (lane + 1.f * (x - shift_)) / (1.f * shift_);
                     const Floats out = across * across + Square(1.f * (y - shift_) / shift_);
                     const Floats score =
-                        LanesAt(sums + x - first) * (1 - discount - kRimDiscount * out);
-                    Floats &best = LanesAt(&score_[y][x]), &heading = LanesAt(&heading_[y][x]);
+                        Load(sums + x - first) * (1 - discount - kRimDiscount * out);
+                    const Floats best = Load(&score_[y][x]), heading = Load(&heading_[y][x]);
                     const Ints better = (score > best) & (across <= 1);
-                    best = better ? score : best;
-                    heading = better ? Floats{} + angle : heading;
+                    Store(&score_[y][x], better ? score : best);
+                    Store(&heading_[y][x], better ? Splat(angle) : heading);
                 }
             }
         }

@@ -1,123 +1,91 @@
 #include "plane.hpp"
 
 #include "principal_axes.hpp"
-#include "simd.hpp"
 
 namespace ct_icp {
 namespace {
 
-// Some of a search's results, and the plane through them.
-struct Patch {
+// Some of a search's results, and the planes through them.
+struct Patches {
     const Neighbours& found;
-    int count;
-    float members[kMostNeighbours];  // 1 or 0 for each of `found`, in whole lanes
-    Vector3f mean, normal;
-    Matrix3d covariance;
-    Vector3d sigma;  // standard deviations along the principal axes, the normal's first
+    int size = 0;
+    Ints members[sizeof found.at / sizeof found.at[0]];
+    Ints counts;
+    Triple mean;
+    Covariances covariance;
+    Axes axes;
 
-    explicit Patch(const Neighbours& neighbours) : found(neighbours), count(found.count) {
-        const Floats lane = {0, 1, 2, 3, 4, 5, 6, 7};
-        for (int i = 0; i < count; i += kLanes) {
-            LanesAt(members + i) = __builtin_convertvector(-(lane < 1.f * (count - i)), Floats);
-        }
+    explicit Patches(const Neighbours& neighbours) : found(neighbours), counts(found.counts) {
+        for (int lane = 0; lane < kLanes; ++lane) size = std::max(size, counts[lane]);
+        for (int i = 0; i < size; ++i) members[i] = i < counts;
     }
 
     void Fit() {
-        Floats sx{}, sy{}, sz{};
-        for (int i = 0; i < found.count; i += kLanes) {
-            const Floats member = LanesAt(members + i);
-            sx += member * LanesAt(found.x + i);
-            sy += member * LanesAt(found.y + i);
-            sz += member * LanesAt(found.z + i);
-        }
-        mean = Vector3f(Sum(sx), Sum(sy), Sum(sz)) / static_cast<float>(count);
-        Floats xx{}, xy{}, xz{}, yy{}, yz{}, zz{};
-        for (int i = 0; i < found.count; i += kLanes) {
-            const Floats member = LanesAt(members + i);
-            const Floats x = member * (LanesAt(found.x + i) - mean.x());
-            const Floats y = member * (LanesAt(found.y + i) - mean.y());
-            const Floats z = member * (LanesAt(found.z + i) - mean.z());
-            xx += x * x, xy += x * y, xz += x * z, yy += y * y, yz += y * z, zz += z * z;
-        }
-        covariance << Sum(xx), Sum(xy), Sum(xz), Sum(xy), Sum(yy), Sum(yz), Sum(xz), Sum(yz),
-            Sum(zz);
-        covariance *= 1.0 / count;
-        const Axes axes = PrincipalAxes(covariance);
-        sigma = axes.sigma;
-        normal = axes.normal.cast<float>();
+        const Floats each = 1 / Max(ToFloats(counts), Splat(1));
+        Triple sum{};
+        for (int i = 0; i < size; ++i) sum = sum + Where(members[i], found.at[i].offset);
+        mean = each * sum;
+        Covariances squares{};
+        for (int i = 0; i < size; ++i) squares.Add(Where(members[i], found.at[i].offset - mean));
+        axes = PrincipalAxes(covariance = squares.Times(each));
     }
 
     // Points that were seen from behind belong to the far face of a wall, a sign or a pole.
-    void KeepSeenFrom(const Vector3f& front) {
-        Floats kept{};
-        for (int i = 0; i < found.count; i += kLanes) {
-            Ints views;
-            std::memcpy(&views, found.views + i, sizeof views);
-            Floats along{};
-            for (int axis = 0; axis < 3; ++axis) {
-                const Ints part = (views >> 8 * axis & 0xFF) - View::kZero;
-                along += front[axis] * __builtin_convertvector(part, Floats);
-            }
-            LanesAt(members + i) *= __builtin_convertvector(-(along > -0.1f * View::kZero), Floats);
-            kept += LanesAt(members + i);
+    void KeepSeenAlong(const Triple& levers) {
+        const Floats side = Where(axes.normal.Dot(levers) < 0, Splat(2)) - 1;
+        const Triple front = side * axes.normal;
+        counts = Ints{};
+        for (int i = 0; i < size; ++i) {
+            members[i] &= front.Dot(UnpackedViews(found.at[i].views)) > -0.1f;
+            counts -= members[i];
         }
-        count = static_cast<int>(Sum(kept));
     }
 
     // The squared Mahalanobis distance of the query from the middle, within the plane.
-    double Outside() const {
-        const Vector3d across = normal.cross(mean).cast<double>();
-        return across.dot(covariance * across) / (sigma[1] * sigma[1] * sigma[2] * sigma[2]);
+    Floats Outside() const {
+        return covariance.Variance(axes.normal.Cross(mean)) / Square(axes.width * axes.length);
     }
 
     // A mean that leans to the points nearest the query. The nearest alone is noisy, and the
     // centroid sinks into curved surfaces.
-    Vector3f Anchor() const {
-        float nearest = 1e30f, farthest = 0;
-        for (int i = 0; i < found.count; ++i) {
-            nearest = std::min(nearest, found.squared[i] + 1e30f * (1 - members[i]));
-            farthest = std::max(farthest, found.squared[i] * members[i]);
+    Triple Anchor() const {
+        Floats nearest = Splat(1e30f), farthest{};
+        for (int i = 0; i < size; ++i) {
+            const Floats squared = found.at[i].offset.SquaredNorm();
+            nearest = Min(nearest, squared + Where(~members[i], Splat(1e30f)));
+            farthest = Max(farthest, Where(members[i], squared));
         }
-        const float width = 0.3f * (farthest - nearest) + 1e-12f;
-        Floats sx{}, sy{}, sz{}, total{};
-        for (int i = 0; i < found.count; i += kLanes) {
-            const Floats member = LanesAt(members + i);
-            const Floats near = width / (width + member * (LanesAt(found.squared + i) - nearest));
-            const Floats weight = member * near * near;
-            sx += weight * LanesAt(found.x + i);
-            sy += weight * LanesAt(found.y + i);
-            sz += weight * LanesAt(found.z + i);
+        const Floats width = 0.3f * (farthest - nearest) + 1e-12f;
+        Triple sum{};
+        Floats total{};
+        for (int i = 0; i < size; ++i) {
+            const Triple& offset = found.at[i].offset;
+            const Floats weight =
+                Where(members[i], Square(width / (width + (offset.SquaredNorm() - nearest))));
+            sum = sum + weight * offset;
             total += weight;
         }
-        return Vector3f(Sum(sx), Sum(sy), Sum(sz)) / Sum(total);
+        return 1 / total * sum;
     }
 };
 
 }  // namespace
 
-Plane FitPlane(NeighbourSearch& search, const Vector3d& query, const Vector3d& lever,
-               int min_neighbours, double min_width) {
-    Plane plane;
-    plane.query = query;
-    const Neighbours found = search.Find(query);
-    if (found.count < min_neighbours) return plane;
+void FitPlanes(const Neighbours& found, const Triple& levers, int min_neighbours, float min_width,
+               Planes& planes) {
     Vectorised([&] {
-        Patch patch(found);
-        patch.Fit();
-        patch.KeepSeenFrom(patch.normal.dot(lever.cast<float>()) < 0 ? patch.normal
-                                                                     : -patch.normal);
-        if (patch.count < min_neighbours) return;
-        if (patch.count < found.count) patch.Fit();
+        Patches patches(found);
+        patches.Fit();
+        patches.KeepSeenAlong(levers);
+        if (LaneBits(patches.counts < found.counts)) patches.Fit();
 
-        const Vector3d& sigma = patch.sigma;
-        if (!(sigma[1] > min_width)) return;
-        plane.anchor = query + patch.Anchor().cast<double>();
-        plane.normal = patch.normal.cast<double>();
-        plane.planarity = (sigma[1] - std::max(sigma[0], min_width)) / sigma[2];
-        plane.outside = patch.Outside();
-        plane.variance = sigma[0] * sigma[0];
+        const Axes& axes = patches.axes;
+        const Floats planarity = (axes.width - Max(axes.thickness, Splat(min_width))) / axes.length;
+        const Ints exist = (patches.counts >= std::max(min_neighbours, 1)) & (planarity > 0);
+        planes = {Where(exist, patches.Anchor()), Where(exist, axes.normal),
+                  Where(exist, planarity), Where(exist, Square(axes.thickness)),
+                  Where(exist, Max(patches.Outside(), Floats{}))};
     });
-    return plane;
 }
 
 }  // namespace ct_icp

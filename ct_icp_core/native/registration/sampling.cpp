@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <numeric>
 #include <stdexcept>
+#include <utility>
 
+#include "crew.hpp"
 #include "simd.hpp"
 #include "voxel_table.hpp"
 
@@ -11,146 +13,187 @@ namespace ct_icp {
 namespace {
 
 constexpr size_t kBatch = 128;
-constexpr uint64_t kNoKey = ~uint64_t{0};
+// A smaller cloud has too few points in a voxel to be worth sifting, and a larger one goes in
+// parts.
+constexpr size_t kFewestSifted = 16000, kMostAtOnce = 1 << 18;
+// Near voxels have short keys. A point in any other has this bit and its own index instead.
+constexpr uint32_t kFar = 1u << 31, kUnwanted = ~uint32_t{0};
 
 uint32_t Scramble(uint32_t bits) {
     bits *= 0x9E3779B1u;
     return bits ^ bits >> 15;
 }
 
-uint32_t Lot(float x, float y, float z, uint32_t salt) {
-    return Scramble(Scramble(Scramble(Scramble(BitsOf(x) + salt) + BitsOf(y)) + BitsOf(z)));
-}
+// A ticket holds a lot in its high half and the point's index in its low half.
+uint64_t Ticket(uint32_t lot, size_t index) { return uint64_t{lot} << 32 | index; }
+
+struct Entry {
+    uint64_t key, ticket;
+};
 
 // The arithmetic for a batch of points, free of branches so that it runs on whole vectors.
 struct Batch {
-    uint64_t key[kBatch];  // kNoKey for a point that is out of range
-    uint32_t lot[kBatch];
+    uint32_t key[kBatch], lot[kBatch];
 };
 
-void Classify(const float* xyz, size_t count, float per_metre, float nearest, float farthest,
+void Classify(const float* xyz, uint32_t first, size_t count, const Grid& grid,
               Batch& __restrict batch) {
-    farthest = std::clamp(farthest, 0.f, 1e18f);  // so that its square is finite
+    const float per_metre = 1 / grid.voxel_size, nearest = grid.min_range;
+    // Its square is finite, and its voxel has a long key of its own.
+    const float farthest = std::clamp(std::min(grid.max_range, 1e6f * grid.voxel_size), 0.f, 1e18f);
     for (size_t i = 0; i < count; ++i) {
         const float x = xyz[3 * i], y = xyz[3 * i + 1], z = xyz[3 * i + 2];
         const float squared = x * x + y * y + z * z;
         const int wanted = (squared >= nearest * nearest) & (squared <= farthest * farthest);
         const auto voxel = [&](float v) { return RoundDown(ZeroUnless(wanted, v * per_metre)); };
-        batch.key[i] = KeyOf(voxel(x), voxel(y), voxel(z)) | (static_cast<uint64_t>(wanted) - 1);
-        batch.lot[i] = Lot(x, y, z, 0);
+        const uint32_t a = voxel(x) + 1024, b = voxel(y) + 1024, c = voxel(z) + 256;
+        const uint32_t far = kFar | (first + static_cast<uint32_t>(i));
+        batch.key[i] = ((a | b) >> 11 | c >> 9 ? far : a << 20 | b << 9 | c) | (wanted - 1);
+        batch.lot[i] = Scramble(Scramble(Scramble(Scramble(BitsOf(x)) + BitsOf(y)) + BitsOf(z)));
     }
 }
 
-// A ticket holds a lot in its high half and the point's index in its low half.
-uint64_t Ticket(uint32_t lot, size_t index) { return uint64_t{lot} << 32 | index; }
+// A scan comes to a voxel, stays a while and moves on. So a small table that forgets, and fits the
+// nearest cache, settles most draws. Appends the points that it has not seen beaten.
+void Sift(const Vector3f* points, size_t first, size_t last, const Grid& grid,
+          std::vector<Entry>& unbeaten) {
+    constexpr int kBits = 11;
+    uint32_t held[1 << kBits];
+    uint64_t tickets[1 << kBits] = {};
+    std::fill(std::begin(held), std::end(held), kUnwanted);
+    const bool few = last - first < kFewestSifted;
+    for (Batch batch; first < last; first += kBatch) {
+        const size_t size = std::min(kBatch, last - first);
+        Classify(points[first].data(), static_cast<uint32_t>(first), size, grid, batch);
+        Entry ousted[kBatch], *next = ousted;
+        for (size_t i = 0; few && i < size; ++i) {
+            *next = {batch.key[i], Ticket(batch.lot[i], first + i)};
+            next += batch.key[i] != kUnwanted;
+        }
+        for (size_t i = 0; !few && i < size; ++i) {
+            const uint32_t key = batch.key[i], home = key * 0x9E3779B1u >> (32 - kBits);
+            const uint32_t before = std::exchange(held[home], key);
+            const uint64_t ticket = tickets[home], fresh = before != key;
+            next->key = before, next->ticket = ticket;
+            next += fresh & (before != kUnwanted);
+            tickets[home] = std::min(ticket | -fresh, Ticket(batch.lot[i], first + i));
+        }
+        unbeaten.insert(unbeaten.end(), ousted, next);
+    }
+    for (int home = 0; !few && home < 1 << kBits; ++home) {
+        if (held[home] != kUnwanted) unbeaten.push_back({held[home], tickets[home]});
+    }
+}
 
-// The lowest ticket of each voxel. Whether a voxel is new cannot be predicted, so nothing branches
-// on that, and the table is kept so empty that a look-up seldom takes a second step.
+// Keeps the lowest ticket of each voxel. Whether a voxel is new cannot be predicted, so nothing
+// branches on that, and the table is kept so empty that a look-up seldom takes a second step.
 class Draw {
 public:
-    // Its memory is kept from one scan to the next, but not after a whole map.
-    void Begin(size_t points) {
-        size_ = 0;
-        entries_.reserve(points + 1);
-        for (bits_ = 10; bits_ < 16 && (size_t{1} << bits_) < kSlack * points;) ++bits_;
-        slots_.assign(size_t{1} << bits_, 0);
-    }
+    Draw(const Vector3f* points, float voxel_size) : points_(points), per_metre_(1 / voxel_size) {}
 
-    // At most `kBatch` at a time.
-    void Enter(const uint64_t* keys, const uint64_t* tickets, size_t count) {
-        if (entries_.size() <= size_ + count) entries_.resize(size_ + count + 1);
-        if (2 * (size_ + count) > slots_.size()) Grow();
-        Entry* entries = entries_.data();
-        uint32_t size = size_, *slots = slots_.data();
+    // One for each voxel so far. Append more, then call `Settle`.
+    std::vector<Entry> entries;
+
+    void Settle() {
+        if (2 * entries.size() > slots_.size()) Grow();
+        Entry* const all = entries.data();
+        uint32_t size = settled_, *const slots = slots_.data();
         const size_t mask = slots_.size() - 1;
-        for (size_t i = 0; i < count; ++i) {
-            entries[size + 1] = {keys[i], tickets[i]};
-            for (size_t at = HomeOf(keys[i], bits_);; at = (at + 1) & mask) {
-                const uint32_t is_new = slots[at] == 0, index = slots[at] | (-is_new & (size + 1));
-                if (entries[index].key != keys[i]) continue;
-                slots[at] = index;
+        for (size_t i = size; i < entries.size(); ++i) {
+            const Entry entry = all[size] = {LongKey(all[i]), all[i].ticket};
+            for (size_t at = HomeOf(entry.key, bits_);; at = (at + 1) & mask) {
+                const uint32_t is_new = slots[at] == 0, number = slots[at] | (-is_new & (size + 1));
+                Entry& winner = all[number - 1];
+                if (winner.key != entry.key) continue;
+                slots[at] = number;
                 size += is_new;
-                entries[index].ticket = std::min(entries[index].ticket, tickets[i]);
+                winner.ticket = std::min(winner.ticket, entry.ticket);
                 break;
             }
         }
-        size_ = size;
-    }
-
-    std::vector<uint64_t> Finish() {
-        std::vector<uint64_t> tickets(size_);
-        for (uint32_t i = 0; i < size_; ++i) tickets[i] = entries_[i + 1].ticket;
-        if (entries_.capacity() > kMostKept) *this = {};
-        return tickets;
+        entries.resize(settled_ = size);
     }
 
 private:
-    static constexpr size_t kSlack = 4, kMostKept = 1 << 19;
+    uint64_t LongKey(const Entry& entry) const {
+        if (!(entry.key & kFar)) return entry.key;
+        const Vector3f at = per_metre_ * points_[static_cast<uint32_t>(entry.ticket)];
+        return uint64_t{1} << 63 | KeyOf(RoundDown(at.x()), RoundDown(at.y()), RoundDown(at.z()));
+    }
 
     void Grow() {
-        slots_.assign(size_t{1} << ++bits_, 0);
-        for (uint32_t i = 1; i <= size_; ++i) {
-            size_t at = HomeOf(entries_[i].key, bits_);
+        while ((size_t{1} << bits_) < 3 * entries.size()) ++bits_;
+        slots_.assign(size_t{1} << bits_, 0);
+        for (uint32_t i = 0; i < settled_; ++i) {
+            size_t at = HomeOf(entries[i].key, bits_);
             while (slots_[at]) at = (at + 1) & (slots_.size() - 1);
-            slots_[at] = i;
+            slots_[at] = i + 1;
         }
     }
 
-    struct Entry {
-        uint64_t key, ticket;
-    };
-    std::vector<Entry> entries_;   // from 1 on
-    std::vector<uint32_t> slots_;  // 0 where empty
-    uint32_t size_ = 0;
-    int bits_ = 0;
+    const Vector3f* points_;
+    float per_metre_;
+    std::vector<uint32_t> slots_;  // an entry's index plus 1; 0 where empty
+    uint32_t settled_ = 0;
+    int bits_ = 4;
 };
 
-// A radix sort of the tickets by their lots.
+// Two passes of a radix sort order all but the few whose lots begin alike.
 void SortByLot(std::vector<uint64_t>& tickets) {
+    const int bits = tickets.size() < 1 << 16 ? 10 : 16;
     std::vector<uint64_t> sorted(tickets.size());
-    for (int shift = 32; shift < 64; shift += 8) {
-        size_t starts[257] = {};
-        for (const uint64_t ticket : tickets) ++starts[(ticket >> shift & 0xFF) + 1];
-        std::partial_sum(starts, starts + 257, starts);
-        for (const uint64_t ticket : tickets) sorted[starts[ticket >> shift & 0xFF]++] = ticket;
+    std::vector<uint32_t> starts;
+    for (const int shift : {64 - 2 * bits, 64 - bits}) {
+        const auto digit = [&](uint64_t ticket) { return ticket >> shift & ((1 << bits) - 1); };
+        starts.assign((1 << bits) + 1, 0);
+        for (const uint64_t ticket : tickets) ++starts[digit(ticket) + 1];
+        std::partial_sum(starts.begin(), starts.end(), starts.begin());
+        for (const uint64_t ticket : tickets) sorted[starts[digit(ticket)]++] = ticket;
         tickets.swap(sorted);
     }
+    for (size_t i = 1; i < tickets.size(); ++i) {
+        for (size_t j = i; j > 0 && tickets[j] < tickets[j - 1]; --j) {
+            std::swap(tickets[j], tickets[j - 1]);
+        }
+    }
+}
+
+std::vector<uint64_t> Winners(const Vector3f* points, size_t count, const Grid& grid, int threads) {
+    Draw draw(points, grid.voxel_size);
+    draw.entries.reserve(std::min(count, kMostAtOnce));
+    for (size_t first = 0; first < count; first += kMostAtOnce) {
+        const size_t size = std::min(kMostAtOnce, count - first);
+        const size_t parts = std::clamp<size_t>(size / kFewestSifted, 1, std::max(threads, 1));
+        std::vector<std::vector<Entry>> others(parts - 1);
+        Share(threads, parts, [&](size_t part) {
+            Vectorised([&] {
+                Sift(points, first + size * part / parts, first + size * (part + 1) / parts, grid,
+                     part ? others[part - 1] : draw.entries);
+            });
+        });
+        for (const auto& more : others)
+            draw.entries.insert(draw.entries.end(), more.begin(), more.end());
+        draw.Settle();
+    }
+    // Winners of crowded voxels hold low lots, so the order is drawn afresh.
+    std::vector<uint64_t> tickets(draw.entries.size());
+    for (size_t i = 0; i < tickets.size(); ++i) {
+        const auto [key, ticket] = draw.entries[i];
+        const uint32_t lot =
+            Scramble(static_cast<uint32_t>(ticket >> 32) + BitsOf(grid.voxel_size));
+        tickets[i] = Ticket(Scramble(Scramble(lot + static_cast<uint32_t>(key))),
+                            static_cast<uint32_t>(ticket));
+    }
+    return tickets;
 }
 
 }  // namespace
 
-std::vector<uint32_t> GridSample(const Vector3f* points, size_t count, float voxel_size,
-                                 float min_range, float max_range) {
-    if (!(voxel_size > 0)) throw std::invalid_argument("the voxel size must be positive");
-    const float farthest = std::min(max_range, 1e6f * voxel_size), per_metre = 1 / voxel_size;
-    thread_local Draw kept;
-    Draw& draw = kept;
-    draw.Begin(count);
-    Batch batch;
-    for (size_t first = 0; first < count; first += kBatch) {
-        const size_t size = std::min(kBatch, count - first);
-        const float* xyz = points[first].data();
-        Vectorised([&] { Classify(xyz, size, per_metre, min_range, farthest, batch); });
-        // Successive points of a ring often share a voxel: each such run is looked up once.
-        uint64_t keys[kBatch + 1], tickets[kBatch + 1], key = kNoKey, ticket = 0;
-        size_t runs = 0;
-        for (size_t i = 0; i < size; ++i) {
-            const uint64_t next = batch.key[i];
-            if (next == kNoKey) continue;
-            const uint64_t fresh = next != key;
-            runs += fresh;
-            keys[runs] = key = next;
-            tickets[runs] = ticket = std::min(ticket | -fresh, Ticket(batch.lot[i], first + i));
-        }
-        draw.Enter(keys + 1, tickets + 1, runs);
-    }
-    std::vector<uint64_t> winners = draw.Finish();
-    // Winners of crowded voxels hold low lots, so the order is drawn afresh.
-    for (uint64_t& ticket : winners) {
-        const auto index = static_cast<uint32_t>(ticket);
-        const Vector3f& point = points[index];
-        ticket = Ticket(Lot(point.x(), point.y(), point.z(), BitsOf(voxel_size)), index);
-    }
+std::vector<uint32_t> GridSample(const Vector3f* points, size_t count, const Grid& grid,
+                                 int threads) {
+    if (!(grid.voxel_size > 0)) throw std::invalid_argument("the voxel size must be positive");
+    if (count >= kFar - 1) throw std::invalid_argument("a cloud may have 2 billion points at most");
+    std::vector<uint64_t> winners = Winners(points, count, grid, threads);
     SortByLot(winners);
     return {winners.begin(), winners.end()};
 }

@@ -31,13 +31,28 @@ public:
     }
 
     std::vector<Surfel> Fit(int min_points) const {
-        std::vector<Surfel> surfels;
+        std::vector<const Moments*> full;
         for (const Moments& cell : cells_) {
-            if (cell.count < min_points) continue;
-            const Vector3d mean = cell.sum / cell.count;
-            const Axes axes = PrincipalAxes(cell.squares / cell.count - mean * mean.transpose());
-            const double side = axes.normal.dot(cell.views) < 0 ? -1 : 1;
-            surfels.push_back({mean, side * axes.normal, axes.sigma[0], axes.sigma[1]});
+            if (cell.count >= min_points) full.push_back(&cell);
+        }
+        std::vector<Surfel> surfels(full.size());
+        for (size_t first = 0; first < full.size(); first += kLanes) {
+            const int size = static_cast<int>(std::min<size_t>(kLanes, full.size() - first));
+            Covariances lanes{};
+            for (int i = 0; i < size; ++i) {
+                const Moments& cell = *full[first + i];
+                const Vector3d& mean = surfels[first + i].centre = cell.sum / cell.count;
+                const Matrix3d c = cell.squares / cell.count - mean * mean.transpose();
+                lanes.xx[i] = c(0, 0), lanes.xy[i] = c(0, 1), lanes.xz[i] = c(0, 2);
+                lanes.yy[i] = c(1, 1), lanes.yz[i] = c(1, 2), lanes.zz[i] = c(2, 2);
+            }
+            const Axes axes = PrincipalAxes(lanes);
+            for (int i = 0; i < size; ++i) {
+                Surfel& surfel = surfels[first + i];
+                surfel.normal = axes.normal.Get(i).cast<double>();
+                if (surfel.normal.dot(full[first + i]->views) < 0) surfel.normal *= -1;
+                surfel.thickness = axes.thickness[i], surfel.width = axes.width[i];
+            }
         }
         return surfels;
     }

@@ -14,14 +14,11 @@ constexpr int kMostSegments = 16;
 // Steps, Jacobians and Hessians hold six rows for each knot, ordered as `ElasticPose` has them.
 class Sweep {
 public:
-    struct Placed : ElasticPose::Placed {
-        int segment;
-    };
-
     explicit Sweep(const std::vector<Matrix4d>& knots) {
         if (knots.size() < 2 || knots.size() > kMostSegments + 1) {
             throw std::invalid_argument("a sweep needs 2 to 17 knots");
         }
+        segments_.reserve(knots.size() - 1);
         for (size_t i = 1; i < knots.size(); ++i) segments_.emplace_back(knots[i - 1], knots[i]);
     }
 
@@ -37,17 +34,6 @@ public:
         std::vector<Matrix4d> knots{segments_.front().begin().matrix()};
         for (const ElasticPose& segment : segments_) knots.push_back(segment.end().matrix());
         return knots;
-    }
-
-    Placed Place(const TimedPoint& point) const {
-        const float along = point.alpha * static_cast<float>(size());
-        const int segment = along >= 1 ? static_cast<int>(std::min<float>(along, size() - 1)) : 0;
-        return {segments_[segment].Place({point.position, along - segment}), segment};
-    }
-
-    // With respect to the two knots of the point's segment.
-    Vector12d Jacobian(const Placed& point, const Vector3d& normal) const {
-        return segments_[point.segment].Jacobian(point, normal);
     }
 
     Sweep Stepped(const Eigen::VectorXd& step) const {

@@ -2,36 +2,40 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
-#include "large_pages.hpp"
-#include "lie.hpp"
-#include "simd.hpp"
-#include "voxel_table.hpp"
+#include "triple.hpp"
+#include "voxel_index.hpp"
 
 namespace ct_icp {
 
-// The direction from a map point to the sensor that saw it: a byte an axis, x the lowest.
-struct View {
-    static constexpr int kZero = 127;
-    int32_t bytes;
+// The direction from a map point to the sensor that saw it, in five bits an axis.
+inline Ints PackedViews(const Triple& towards) {
+    const Floats scale = 15 / Sqrt(towards.SquaredNorm() + 1e-20f);
+    const auto part = [&](const Floats& v) { return Floor(scale * v + 15.5f); };
+    return part(towards.x) | part(towards.y) << 5 | part(towards.z) << 10;
+}
 
-    static View Towards(const Vector3f& sensor) {
-        const Voxel unit = (kZero * sensor.normalized()).cast<int>().array() + kZero;
-        return {unit.x() | unit.y() << 8 | unit.z() << 16};
-    }
-};
+inline Triple UnpackedViews(const Ints& views) {
+    const auto part = [&](int shift) { return ToFloats(views >> shift & 31) * (1.f / 15) - 1; };
+    return {part(0), part(5), part(10)};
+}
 
 class VoxelMap {
 public:
-    // An unused slot holds this coordinate, so that whole vectors can be measured unmasked.
-    static constexpr float kNowhere = 1e15f;
+    // A point is kept as so many steps along each side of its voxel, from the lowest corner.
+    static constexpr int kSteps = 1 << 16;
 
-    // A vector's worth of points in two cache lines, so that a sparse voxel is quick to fetch.
-    // They are relative to their voxel's lowest corner: float32 is exact enough anywhere.
+    // A vector's worth of points in one cache line, as a search is bound by memory.
     struct alignas(64) Group {
-        float x[kLanes], y[kLanes], z[kLanes];
-        View views[kLanes];
+        Ints xy, z_view;
+
+        Triple Steps() const {
+            constexpr int kLow = kSteps - 1;
+            return {ToFloats(xy & kLow), ToFloats(xy >> 16 & kLow), ToFloats(z_view & kLow)};
+        }
+        Ints Views() const { return z_view >> 16; }
     };
 
     // One voxel's points.
@@ -39,10 +43,14 @@ public:
         const Group* groups;
         int count;
 
-        const Group& GroupOf(int i) const { return groups[i / kLanes]; }
-        Vector3f Point(int i) const {
-            const Group& group = GroupOf(i);
-            return {group.x[i % kLanes], group.y[i % kLanes], group.z[i % kLanes]};
+        Vector3f Steps(int i) const {
+            const uint32_t xy = groups[i / kLanes].xy[i % kLanes];
+            return Vector3f(xy % kSteps, xy / kSteps,
+                            groups[i / kLanes].z_view[i % kLanes] % kSteps);
+        }
+        // Beyond the last it gives that again, which costs less than a branch on the count.
+        const Group& GroupOf(int i) const {
+            return groups[static_cast<unsigned>(std::max(std::min(i, count - 1), 0)) / kLanes];
         }
     };
 
@@ -58,23 +66,18 @@ public:
     // Calls `visit` with each point's offset from `origin`.
     template <typename Visit>
     void ForEachPoint(const Vector3d& origin, const Visit& visit) const {
-        for (size_t index = 0; index < voxels_.size(); ++index) {
-            const Block block = BlockAt(index);
-            const Vector3f corner = (Corner(voxels_[index]) - origin).cast<float>();
-            for (int i = 0; i < block.count; ++i) {
-                visit(corner + block.Point(i));
-            }
+        for (const auto& [voxel, block] : Voxels()) {
+            const Vector3f corner = (Corner(voxel) - origin).template cast<float>();
+            for (int i = 0; i < block.count; ++i) visit(corner + step() * block.Steps(i));
         }
     }
 
-    // A search is bound by memory, so it announces its voxels, then looks them up, then reads.
-    void Announce(const Voxel& voxel) const { table_.Prefetch(KeyOf(voxel)); }
-    Block At(const Voxel& voxel) const {
-        const uint32_t index = table_.Find(KeyOf(voxel));
-        if (index == VoxelTable::kAbsent) return {};
-        const Block block = BlockAt(index);
-        Prefetch(block);
-        return block;
+    const VoxelIndex& index() const { return index_; }
+    Block BlockOf(Cell cell) const {
+        return {&groups_[size_t{cell.slot()} * per_voxel_], cell.count()};
+    }
+    void Prefetch(const Block& block) const {
+        for (const int i : {0, block.count / 2, block.count}) StartFetching(&block.GroupOf(i));
     }
     // False for NaN, and for coordinates that no voxel can be numbered for.
     bool Covers(const Vector3d& point) const {
@@ -84,32 +87,26 @@ public:
     Vector3d Corner(const Voxel& voxel) const { return voxel.cast<double>() * voxel_size_; }
 
     double voxel_size() const { return voxel_size_; }
+    float step() const { return static_cast<float>(voxel_size_ / kSteps); }
     int stride() const { return per_voxel_ * kLanes; }
-    size_t voxel_count() const { return voxels_.size(); }
+    size_t voxel_count() const { return groups_.size() / per_voxel_ - 1 - free_slots_.size(); }
 
 private:
-    // The index of a voxel, which is created if need be.
-    size_t Open(const Voxel& voxel);
-    bool Admits(size_t index, const Vector3f& local) const;
-    void Add(size_t index, const Vector3f& local, View view);
+    struct Newcomers;
 
-    void Prefetch(const Block& block) const {
-        // Some are fetched twice, which costs less than a branch on the count.
-        const int last = std::max(block.count - 1, 0);
-        for (const int i : {0, last / 2, last}) {
-            StartFetching(block.GroupOf(i).x);
-            StartFetching(block.GroupOf(i).z);
-        }
-    }
-    Block BlockAt(size_t index) const { return {&groups_[index * per_voxel_], counts_[index]}; }
+    // Lines up the `given` lanes. They are `at` so many voxels from the lowest corner of `base`.
+    void LineUp(const Voxel& base, const Triple& at, const Ints& views, const Ints& given,
+                Newcomers& newcomers);
+    void Admit(Newcomers& newcomers);
+    uint32_t NewSlot();
+    std::vector<std::pair<Voxel, Block>> Voxels() const;
 
     double voxel_size_;
     int capacity_, per_voxel_;
-    float squared_spacing_;
-    VoxelTable table_;
-    std::vector<Voxel> voxels_;
-    std::vector<uint8_t> counts_;
-    LargeVector<Group> groups_;  // `per_voxel_` for each voxel
+    float squared_spacing_;  // in steps
+    VoxelIndex index_;
+    LargeVector<Group> groups_;  // `per_voxel_` for each slot; the first is that of empty voxels
+    std::vector<uint32_t> free_slots_;
 };
 
 }  // namespace ct_icp

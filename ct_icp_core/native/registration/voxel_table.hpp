@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <algorithm>
 #include <cstdint>
 
 #include "large_pages.hpp"
@@ -39,13 +40,14 @@ inline size_t HomeOf(uint64_t key, int bits) {
     return ((key ^ key >> 29) * 0x9E3779B97F4A7C15u) >> (64 - bits);
 }
 
-// Open addressing with linear probing, at most half full. Entries are never removed one by one.
+// Open addressing with linear probing, with `slack` slots or more for each entry. Entries are never
+// removed one by one.
 class VoxelTable {
 public:
     static constexpr uint32_t kAbsent = ~uint32_t{0};
 
-    explicit VoxelTable(size_t expected = 0) {
-        while ((size_t{1} << bits_) < 2 * expected) ++bits_;
+    explicit VoxelTable(size_t expected = 0, size_t slack = 2) : slack_(slack) {
+        while ((size_t{1} << bits_) < slack * expected) ++bits_;
         slots_.resize(size_t{1} << bits_);
     }
 
@@ -58,7 +60,7 @@ public:
         Slot& slot = slots_[Probe(key)];
         if (slot.index != kAbsent) return slot.index;
         slot = {key, index};
-        if (2 * ++size_ > slots_.size()) Grow();
+        if (slack_ * ++size_ > slots_.size()) Grow();
         return index;
     }
 
@@ -77,7 +79,8 @@ private:
 
     size_t Probe(uint64_t key) const {
         size_t at = Home(key);
-        while (slots_[at].key != key && slots_[at].index != kAbsent) {
+        // One branch for both ways to end, since which of them it is cannot be predicted.
+        while (std::min<uint64_t>(slots_[at].key ^ key, ~slots_[at].index)) {
             at = (at + 1) & (slots_.size() - 1);
         }
         return at;
@@ -92,7 +95,7 @@ private:
     }
 
     int bits_ = 8;
-    size_t size_ = 0;
+    size_t slack_, size_ = 0;
     LargeVector<Slot> slots_;
 };
 

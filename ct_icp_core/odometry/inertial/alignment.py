@@ -56,7 +56,7 @@ class Turns:
         self._steps: deque[tuple[float, ...]] = deque(maxlen=200)
 
     def add(self, begin: float, end: float, turn: np.ndarray) -> None:
-        self._steps.append((begin, end, *(turn / (end - begin)).tolist()))
+        self._steps.append((begin, end, *(part / (end - begin) for part in turn.tolist())))
         while self._steps and self._steps[0][0] < end - _MEMORY:
             self._steps.popleft()
 

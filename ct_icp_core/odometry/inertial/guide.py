@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ct_icp_core.geometry import inverse
-from ct_icp_core.native import _registration as native
+from ct_icp_core.native import _motion as native
 from ct_icp_core.odometry.clock import HORIZON
 from ct_icp_core.odometry.frame import Frame
 from ct_icp_core.odometry.inertial.aids import Aids
@@ -23,7 +22,8 @@ _USUAL, _SURPRISE = 8.0, 100.0
 # Both sensors' noise is scaled until the surprise is the usual, but no further than this.
 _DOUBT = (0.25, 25.0)
 _LEARNING, _OUTLIER = 0.1, 4.0
-# Each surprise is a strike, and each scan without one takes this much of one away.
+# Each surprise is a strike, and each scan without one takes this much of one away: less, if it
+# takes a scaled noise to be no surprise.
 _STRIKES, _PARDON = 3.0, 0.1
 _SQUARE_UP_EVERY = 100
 # Slower than this, in m/s at the scene's points, a sensor reveals nothing of its IMU.
@@ -101,7 +101,7 @@ class Guide:
             else:
                 free = outcome.fit.free_travel
                 self._streak += sound
-                self._strikes = max(self._strikes - _PARDON, 0.0)
+                self._strikes = max(self._strikes - _PARDON / max(self._doubt, 1.0), 0.0)
             self.inertia = forecast.inertia(free)
             self._review(self.inertia, motion)
         elif sound:
@@ -156,7 +156,7 @@ class Guide:
     def _note_turn(self, motion: Motion | None) -> None:
         before, self._before = self._before, motion
         if before and motion:
-            turn = native.log_twist(inverse(before.pose) @ motion.pose)[3:]
+            turn = native.twist_between(before.pose, motion.pose)[3:]
             self._imu.turns.add(before.time, motion.time, turn)
 
     def _start(self, motion: Motion) -> None:
