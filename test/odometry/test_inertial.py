@@ -110,7 +110,7 @@ CAUSES = {
     "frozen": "frozen",
     "clipped": "clipped",
     "stopped": "stopped",
-    "lagging": "drifts jumped",
+    "lagging": "drifts jumped disagrees",
     "jumped": "jumped",
     "jumped_back": "jumped",
     "repeated": "repeats",
