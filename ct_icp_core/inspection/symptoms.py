@@ -44,6 +44,10 @@ CLOCK_FINDINGS = {
 }
 
 
+def ranges_of(points: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("ij,ij->i", points, points))
+
+
 def judge_points(
     count: int, sample: np.ndarray, config: Config, points: np.ndarray | None = None
 ) -> Iterator[Finding]:
@@ -56,8 +60,9 @@ def judge_points(
             error=True,
         )
         return
-    ranges = np.sort(np.linalg.norm(sample, axis=1))
-    tenth, half, most = ranges[[len(ranges) // 10, len(ranges) // 2, -len(ranges) // 20]]
+    ranges = np.sort(ranges_of(sample))
+    size = len(ranges)
+    tenth, half, most = map(ranges.item, (size // 10, size // 2, -size // 20))
     if half > _MILLIMETRES:
         yield Finding(
             "too_far",
@@ -86,7 +91,7 @@ def judge_points(
             "cannot be found; choose the topic of a 3D LiDAR",
             error=True,
         )
-    elif np.ptp(sample[:, 2]) < _FLAT:
+    elif sample[:, 2].max() - sample[:, 2].min() < _FLAT:
         yield Finding(
             "flat",
             "all points lie in one level plane, which leaves travel and heading free; "
@@ -115,7 +120,7 @@ def _thinnest_axis(centred: np.ndarray) -> np.ndarray:
 
 def limiting_setting(sample: np.ndarray, config: Config) -> str:
     """The setting that keeps much of a scan from the odometry, with its remedy, or else nothing."""
-    ranges = np.linalg.norm(sample, axis=1)
+    ranges = ranges_of(sample)
     if 3 * np.sum(ranges > config.max_range) > len(ranges):
         return (
             f"much of the view lay beyond max_range, {config.max_range:g} m, so raise it"

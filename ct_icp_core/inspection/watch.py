@@ -11,12 +11,18 @@ from ct_icp_core.config import Config
 from ct_icp_core.errors import InputError
 from ct_icp_core.inspection.findings import Finding, Reading
 from ct_icp_core.inspection.rhythm import Rhythm
-from ct_icp_core.inspection.symptoms import CLOCK_FINDINGS, judge_frame, judge_pace, judge_points
+from ct_icp_core.inspection.symptoms import (
+    CLOCK_FINDINGS,
+    judge_frame,
+    judge_pace,
+    judge_points,
+    ranges_of,
+)
 from ct_icp_core.inspection.tally import Tally
 from ct_icp_core.scan import Scan
 from ct_icp_core.sensors.cloud import FIELD_TYPES, CloudDecoder, Note, intensity_field, printable
 from ct_icp_core.sensors.messages import Message
-from ct_icp_core.sensors.point_times import sample_rows
+from ct_icp_core.sensors.point_times import sample_of
 from ct_icp_core.sensors.slices import SliceJoiner, Sweep
 
 RECENT_CLOUDS = 100
@@ -149,12 +155,14 @@ class StreamWatch:
 
     def _watch(self, scan: Scan, known: list[Finding]) -> Reading:
         count = len(scan.points)
-        rows = sample_rows(count)[: None if count else 0]
-        sample = scan.points[rows]
-        times = scan.times[rows] if isinstance(scan.times, np.ndarray) and count else scan.stamp
-        sweep, frame = float(np.ptp(times)), scan.frame_id.strip("/ ")
+        sample, first, sweep = sample_of(scan.points), scan.stamp, 0.0
+        if isinstance(scan.times, np.ndarray) and count:
+            times = sample_of(scan.times)
+            first = float(times.min())
+            sweep = float(times.max()) - first
+        frame = scan.frame_id.strip("/ ")
         # Where the driver sets no stamp, the points' own times still serve.
-        events = self._rhythm.add(scan.stamp or float(np.min(times)))
+        events = self._rhythm.add(scan.stamp or first)
 
         found = [*known, *(CLOCK_FINDINGS[event] for event in events)]
         # A sensor that has shown depth for a while does not turn into a 2D scanner.
@@ -170,7 +178,7 @@ class StreamWatch:
         self.frame = frame
         self._points += count
         self._sweep += sweep
-        self._reach += float(np.linalg.norm(sample, axis=1).mean()) if count else 0.0
+        self._reach += float(ranges_of(sample).sum()) / max(len(sample), 1)
         return self._record(Reading(scan, found, events["missed"], sample))
 
     def _record(self, reading: Reading) -> Reading:

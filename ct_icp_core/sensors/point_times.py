@@ -2,11 +2,13 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from ct_icp_core.config.cloud import CloudSettings
 from ct_icp_core.limits import MAX_SWEEP
+from ct_icp_core.native import _cloud
 
 SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 LONGEST_SWEEP = 1.5
@@ -46,7 +48,7 @@ class TimeField:
         if self._dtype == np.uint32 and last > 2**32 - 5e8:
             values[values >= 2**31] -= 2**32
             last = values.max()
-        low, high = self._bulk(values)
+        low, high = _cloud.bulk_range(sample_of(values))
         resolution = np.spacing(np.float32(abs(high))) if self._dtype == np.float32 else 0.0
         if not high - low > 4 * resolution:
             return None
@@ -64,18 +66,6 @@ class TimeField:
         offsets = {"relative": stamp, "absolute": 0.0, "start": stamp - first, "end": stamp - last}
         offset = offsets[self._reference]
         return TimeReading(unit, self._reference, offset, first + offset, last + offset, usable)
-
-    @staticmethod
-    def _bulk(values: np.ndarray) -> tuple[float, float]:
-        """The range of nearly all values, which a few wild ones do not move."""
-        sample = np.sort(values[sample_rows(len(values))])
-        sample = sample[abs(sample) < 1e30]  # Leaves out NaN too.
-        if not len(sample):
-            return 0.0, 0.0
-        if sample[len(sample) // 2] > 1e3 * (sample[-1] - sample[len(sample) // 2]):
-            sample = sample[sample != 0.0]  # Among absolute times, zero means "never written".
-        trim = len(sample) // 32
-        return float(sample[trim]), float(sample[-1 - trim])
 
     def _unit(self, low: float, high: float, stamp: float, count: int) -> str:
         if self._settings.time_unit != "auto":
@@ -101,9 +91,15 @@ class TimeField:
         return "relative" if from_zero <= from_stamp else "absolute"
 
 
+@lru_cache(maxsize=1)
 def sample_rows(count: int) -> np.ndarray:
-    """The indices of a small, even sample of `count` points."""
+    """The indices of a small, even sample of `count` points. Do not change them."""
     return (_SAMPLES * count).astype(int)
+
+
+def sample_of(values: np.ndarray) -> np.ndarray:
+    """Those at `sample_rows`, if there are any."""
+    return values.take(sample_rows(len(values)), axis=0) if len(values) else values
 
 
 def sweep_phase(points: np.ndarray, start_azimuth: float, clockwise: bool) -> np.ndarray:

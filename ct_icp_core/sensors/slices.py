@@ -1,13 +1,15 @@
 """Joining the wedges of a turn, as a simulator sends one per rendered frame, into sweeps."""
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
+from ct_icp_core.native import _cloud
 from ct_icp_core.scan import Scan
-from ct_icp_core.sensors.point_times import LONGEST_SWEEP, sample_rows
+from ct_icp_core.sensors.point_times import LONGEST_SWEEP, sample_of
 
-_DEGREES = np.arange(360)
+_DEGREES = 360
 _WIDEST_SLICE = 150
 """Degrees. A half turn holds the pose by itself, and keeps a pose of its own."""
 _WHOLE_TURN = 270
@@ -33,8 +35,8 @@ class SliceJoiner:
     def __init__(self) -> None:
         self.joining = False
         self._held: list[Scan] = []
-        self._covered = np.zeros(360, bool)
-        self._previous: tuple[str, np.ndarray] | None = None
+        self._covered = 0
+        self._previous: tuple[str, int] | None = None
         self._against = 0
 
     @property
@@ -47,7 +49,7 @@ class SliceJoiner:
 
     def add(self, scan: Scan) -> list[Sweep]:
         arc = _arc(scan.points)
-        if not arc.any():  # The open side of a scene, or a covered sensor.
+        if not arc:  # The open side of a scene, or a covered sensor.
             ended = self.flush() if self.undecided or not self._continues(scan, arc) else []
             if self.joining and (self._held or ended):
                 self._held += [scan] * bool(self._held)
@@ -56,55 +58,53 @@ class SliceJoiner:
 
         first = self._previous is None
         self._judge(scan, arc)
-        if not (self.joining or (first and arc.sum() <= _WIDEST_SLICE)):
+        if not (self.joining or (first and arc.bit_count() <= _WIDEST_SLICE)):
             return [*self.flush(), Sweep(scan)]
         sweeps = [] if self._continues(scan, arc) else self.flush()
         self._held.append(scan)
         self._covered |= arc
-        if self._covered.sum() >= _CLOSED_TURN:
+        if self._covered.bit_count() >= _CLOSED_TURN:
             sweeps += self.flush()
         return sweeps
 
     def flush(self) -> list[Sweep]:
         """What is held, as a sweep."""
         held, self._held = self._held, []
-        self._covered[:] = False
+        self._covered = 0
         return [Sweep(_joined(held), len(held))] if held else []
 
-    def _judge(self, scan: Scan, arc: np.ndarray) -> None:
+    def _judge(self, scan: Scan, arc: int) -> None:
         frame, before = self._previous or (scan.frame_id, arc)
         self._previous = scan.frame_id, arc
         widest = _WHOLE_TURN if self.joining else _WIDEST_SLICE
-        narrow = max(arc.sum(), before.sum()) <= widest
-        turned = (arc & before).sum() < 0.3 * min(arc.sum(), before.sum())
-        sliced = bool(narrow and turned and frame == scan.frame_id)
+        narrow = max(arc.bit_count(), before.bit_count()) <= widest
+        turned = (arc & before).bit_count() < 0.3 * min(arc.bit_count(), before.bit_count())
+        sliced = narrow and turned and frame == scan.frame_id
         self._against = self._against + 1 if sliced != self.joining else 0
         if self._against >= (1 if self.undecided else _TO_CHANGE):
             self.joining, self._against = sliced, 0
 
-    def _continues(self, scan: Scan, arc: np.ndarray) -> bool:
+    def _continues(self, scan: Scan, arc: int) -> bool:
         if not self._held:
             return True
         first = self._held[0]
         return (
             scan.frame_id == first.frame_id
             and -1e-3 < scan.stamp - first.stamp < LONGEST_SWEEP
-            and arc.sum() <= _WHOLE_TURN
-            and (arc & self._covered).sum() <= 0.5 * arc.sum()
-            and len(self._held) < len(_DEGREES)
+            and arc.bit_count() <= _WHOLE_TURN
+            and (arc & self._covered).bit_count() <= 0.5 * arc.bit_count()
+            and len(self._held) < _DEGREES
         )
 
 
-def _arc(points: np.ndarray) -> np.ndarray:
-    """For each degree of azimuth, whether it is on the shortest arc that holds the points."""
+def _arc(points: np.ndarray) -> int:
+    """A bit for each degree of azimuth on the shortest arc that holds the points."""
     if len(points) < _FEW_POINTS:
-        return np.zeros(360, bool)
-    x, y = points[sample_rows(len(points)), :2].T
-    angles = np.sort(np.degrees(np.arctan2(y, x)))
-    gaps = np.diff(angles, append=angles[0] + 360.0)
-    widest = int(gaps.argmax())
-    start = angles[(widest + 1) % len(angles)]
-    return (_DEGREES - start) % 360.0 < max(360.0 - gaps[widest], 1.0)
+        return 0
+    start, width = _cloud.shortest_arc(sample_of(points))
+    count = ceil(start + max(width, 1.0)) - ceil(start)
+    bits = (2**count - 1) << (ceil(start) % _DEGREES)
+    return (bits | (bits >> _DEGREES)) % 2**_DEGREES
 
 
 def _joined(slices: list[Scan]) -> Scan:

@@ -13,6 +13,7 @@ namespace {
 constexpr bool kBigEndianHost = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__;
 constexpr float kLargest = std::numeric_limits<float>::max();
 constexpr std::size_t kBlock = 256;
+constexpr std::uintptr_t kPrefetchBytes = 2048;
 
 // Calls `visit` with a value of the C++ type that `type` names.
 template <typename Visitor>
@@ -98,6 +99,8 @@ Counts DecodeAs(const std::uint8_t* data, const Layout layout, float limit, cons
     for (std::size_t row = 0; row < layout.height; ++row) {
         for (std::size_t column = 0; column < layout.width; ++column) {
             const std::uint8_t* point = data + row * layout.row_step + column * layout.point_step;
+            __builtin_prefetch(reinterpret_cast<const void*>(
+                reinterpret_cast<std::uintptr_t>(point) + kPrefetchBytes));
             const auto load = [&](std::size_t axis) {
                 return static_cast<float>(Load<Coordinate>(point + layout.xyz[axis].offset, kSwap));
             };

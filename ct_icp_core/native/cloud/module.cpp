@@ -2,10 +2,13 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <cmath>
 #include <stdexcept>
 #include <utility>
+#include <vector>
 
 #include "decode.hpp"
+#include "glance.hpp"
 
 namespace py = pybind11;
 using namespace py::literals;
@@ -52,6 +55,24 @@ py::tuple DecodeBuffer(const py::buffer& data, std::size_t height, std::size_t w
     return py::make_tuple(points[valid], times[valid], intensities[valid], counts.too_far);
 }
 
+using Doubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
+
+std::pair<double, double> BulkOf(const Doubles& sample) {
+    return BulkRange({sample.data(), sample.data() + sample.size()});
+}
+
+std::pair<double, double> ArcOf(const Doubles& sample) {
+    if (sample.ndim() != 2 || sample.shape(1) < 2) {
+        throw std::invalid_argument("points need an x and a y");
+    }
+    const auto points = sample.unchecked<2>();
+    std::vector<double> azimuths;
+    for (py::ssize_t i = 0; i < points.shape(0); ++i) {
+        azimuths.push_back(std::atan2(points(i, 1), points(i, 0)) * (180.0 / M_PI));
+    }
+    return ShortestArc(std::move(azimuths));
+}
+
 }  // namespace
 }  // namespace ct_icp
 
@@ -62,4 +83,8 @@ PYBIND11_MODULE(_cloud, module) {
                "The valid points as (N, 3) float32, their raw times as float64 and intensities as "
                "float32 (each empty without its field), and how many finite points lie past "
                "max_coordinate. Fields are (offset, datatype). A bad layout raises ValueError.");
+    module.def("bulk_range", &ct_icp::BulkOf, "sample"_a,
+               "The range of nearly all values, which a few wild ones do not move.");
+    module.def("shortest_arc", &ct_icp::ArcOf, "sample"_a,
+               "The start and the width, in degrees of azimuth, of the arc that holds the points.");
 }
