@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Collection
 from datetime import datetime, timezone
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,17 @@ _FIRST_DATE = 1e8
 """Seconds. Smaller stamps count from a boot or the start of a simulation."""
 
 
+class _Layout(NamedTuple):
+    """A cloud without its data, whose memory the next one can then use."""
+
+    height: int
+    width: int
+    point_step: int
+    is_bigendian: bool
+    fields: Any
+    size: int
+
+
 class StreamWatch:
     """A `CloudDecoder` that also keeps facts and findings. Use it from one thread."""
 
@@ -49,7 +60,7 @@ class StreamWatch:
         self._rhythm = Rhythm()
         self._tally = Tally()
         self._recent: deque[Reading] = deque(maxlen=RECENT_CLOUDS)
-        self._cloud: Any = None
+        self._layout: _Layout | None = None
         self._remarks: list[Finding] = []
         """The decoder's, on the clouds that the joiner holds."""
         self._point_times = ""
@@ -113,8 +124,8 @@ class StreamWatch:
                 f"{self._points / self.scans:,.0f} valid per cloud, "
                 f"{self._reach / self.scans:.1f} m away on average"
             )
-        if self._cloud is not None:
-            facts.update(_layout_facts(self._cloud))
+        if self._layout is not None:
+            facts.update(_layout_facts(self._layout))
         if self._sweep:
             source = f"{self._point_times}; " if self._point_times else ""
             facts["point times"] = f"{source}sweeps of {self._sweep / self.scans * 1e3:.0f} ms"
@@ -127,7 +138,14 @@ class StreamWatch:
         return facts
 
     def _decode(self, cloud: Any) -> tuple[Scan, list[Finding]]:
-        self._cloud = cloud
+        self._layout = _Layout(
+            cloud.height,
+            cloud.width,
+            cloud.point_step,
+            cloud.is_bigendian,
+            cloud.fields,
+            len(cloud.data),
+        )
         scan = self._decoder.decode(cloud)
         remarks = self._decoder.remarks
         for note in remarks:
@@ -212,7 +230,7 @@ def _describe_stamp(stamp: float) -> str:
     return f"{stamp:.3f} s, {datetime.fromtimestamp(stamp, timezone.utc):%Y-%m-%d %H:%M:%S} UTC"
 
 
-def _layout_facts(cloud: Any) -> dict[str, str]:
+def _layout_facts(cloud: _Layout) -> dict[str, str]:
     fields = [
         f"{printable(field.name)} {FIELD_TYPES.get(field.datatype, 'unknown')}"
         f"{f'x{field.count}' * (field.count > 1)}@{field.offset}"
@@ -222,7 +240,7 @@ def _layout_facts(cloud: Any) -> dict[str, str]:
     order = ", big-endian" if cloud.is_bigendian else ""
     return {
         "layout": f"{cloud.height} x {cloud.width} points of {cloud.point_step} bytes, "
-        f"{len(cloud.data) / 1e6:.2f} MB{order}",
+        f"{cloud.size / 1e6:.2f} MB{order}",
         "fields": ", ".join(fields) or "none",
         "intensity": "none" if brightness is None else f"field '{printable(brightness.name)}'",
     }
