@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -39,7 +40,13 @@ class Robot:
         node.create_subscription(Odometry, "/ct_icp/odometry", self._count, _DEPTH, raw=True)
 
     def await_node(self) -> None:
-        self._wait_for(lambda: self._node.count_publishers("/ct_icp/odometry") > 0)
+        """Until its first diagnostics, by when its start is over."""
+        heard: list[bytes] = []
+        subscription = self._node.create_subscription(
+            DiagnosticArray, "/diagnostics", lambda message: heard.append(message), 1, raw=True
+        )
+        self._wait_for(lambda: bool(heard))
+        self._node.destroy_subscription(subscription)
 
     def start_drivers(self, messages: Sequence[RawMessage]) -> None:
         """They stay silent until `play`."""
