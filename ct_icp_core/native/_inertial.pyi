@@ -12,9 +12,26 @@ class Course:
     twist: np.ndarray
     state: np.ndarray
     attitude: np.ndarray
-    jacobian: np.ndarray
-    noise: np.ndarray
+    def propagate(
+        self, state: np.ndarray, covariance: np.ndarray, walk: np.ndarray, map_drift: float
+    ) -> np.ndarray:
+        """The covariance of the state after it, then of the scan's two knots."""
 
+    def update(
+        self,
+        joint: np.ndarray,
+        begin: np.ndarray,
+        end: np.ndarray,
+        information: np.ndarray,
+        gradient: np.ndarray,
+        biased: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """That covariance given a scan, the step, and the squared Mahalanobis distance."""
+
+    def bent(self, begin: np.ndarray, end: np.ndarray) -> list[np.ndarray]: ...
+
+def knots_information(joint: np.ndarray, slip: np.ndarray, slack: np.ndarray) -> np.ndarray: ...
+def are_sound(rows: np.ndarray, after: float, latest: float, largest: float) -> bool: ...
 def integrate(
     samples: np.ndarray,
     units: np.ndarray,

@@ -99,6 +99,9 @@ class IcpResult:
     matched_normals: np.ndarray
     inlier_normals: np.ndarray
     def firmness(self, slack: float) -> tuple[float, float]: ...
+    def inlier_axes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The share of the inliers' weight along each column, ascending, and the columns."""
+
     def end_covariance(self, data_variance: float, prior_variance: float) -> np.ndarray | None: ...
 
 def register_knots(

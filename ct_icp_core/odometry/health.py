@@ -51,6 +51,8 @@ class Fit:
     aside: Aside | None = None
     matched: float = 0.0
     """The share of keypoints that have a surface nearby."""
+    inlier_ratio: float = 0.0
+    """The share that lie on it."""
 
     @classmethod
     def of(
@@ -63,8 +65,8 @@ class Fit:
         if not icp.matches:
             return cls(icp, 0.0, 0.0, point_variance)
         support, agreement = icp.firmness(2 * DEGENERATE_BELOW)
-        matches = icp.matches / keypoints
-        return cls(icp, support / keypoints, agreement, point_variance, aside, matches)
+        shares = icp.matches / keypoints, icp.inliers / keypoints
+        return cls(icp, support / keypoints, agreement, point_variance, aside, *shares)
 
     @cached_property
     def covariance(self) -> np.ndarray:
@@ -126,9 +128,8 @@ class Fit:
         """The projector on the directions that the surfaces hardly hold, if there are any."""
         if self.icp.held[0] >= WEAK_BELOW:
             return None
-        held, directions = np.linalg.eigh(self.icp.inlier_normals)
-        free = directions[:, held < WEAK_BELOW * held.sum()]
-        return free @ free.T
+        shares, directions = self.icp.inlier_axes()
+        return (directions * [share < WEAK_BELOW for share in shares.tolist()]).dot(directions.T)
 
     def holds(self, direction: np.ndarray) -> bool:
         """Whether the surfaces tell how far the sensor went that way."""

@@ -22,6 +22,7 @@ from ct_icp_core.odometry.uncertainty import Uncertainty
 
 _MIN_POINTS = 50
 _SHOWN_SEGMENTS = 4  # of the shape that an IMU gives a scan
+_EYE = np.eye(3)
 _NO_POINTS = np.empty((0, 3), np.float32)
 
 
@@ -146,7 +147,7 @@ class Odometry:
         elif isinstance(guided := outcome.prediction, Guided):
             knots = knots[:: max(len(knots) // _SHOWN_SEGMENTS, 1)]
             twist = (recovery.track.guide.forecast or guided.forecast).twist
-            covariances.twist[3:, 3:] += self._aids.imu.turn_variance * np.eye(3)
+            covariances.twist[3:, 3:] += self._aids.imu.turn_variance * _EYE
         return OdometryResult(
             begin_time=step.frame.begin_time,
             begin=knots[0].copy(),
@@ -173,7 +174,7 @@ class Odometry:
             imu=self._aids.imu_state(isinstance(outcome.prediction, Guided)),
             wheels=self._aids.wheel_state(outcome.prediction.pace is not None),
             up=recovery.track.guide.up,
-            inlier_ratio=fit.icp.inliers / len(step.keypoints),
+            inlier_ratio=fit.inlier_ratio,
         )
 
     def _skipped(self, time: float, reason: str) -> OdometryResult:

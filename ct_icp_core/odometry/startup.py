@@ -69,8 +69,8 @@ class Opening:
         if fit.by_chance:
             return np.zeros(6), start.twist_variance
         end = fit.icp.end.copy()
-        held, axes = np.linalg.eigh(fit.icp.inlier_normals)
-        if held[0] < _FREE * held.sum() and not fit.in_the_open:
+        shares, axes = fit.icp.inlier_axes()
+        if shares[0] < _FREE and not fit.in_the_open:
             placed = native.transform(end, frame.points)
             end[:3, 3] += slide_between(self._map.voxels.points(), placed, up=axes[:, -1])
         way = native.log_twist(inverse(start.pose) @ end)

@@ -165,7 +165,8 @@ def _may_be_wrong(covariance: np.ndarray) -> bool:
 
 def _freedom(fit: Fit) -> np.ndarray:
     """3 x 3, and 1 along a direction that may be held by mere noise, whatever the Hessian says."""
-    held, directions = np.linalg.eigh(fit.icp.inlier_normals)
-    shares = held / max(held.sum(), 1e-12)
-    doubt = (DEGENERATE_BELOW - shares) / (DEGENERATE_BELOW - _NORMAL_NOISE)
-    return doubt.clip(0, 1) ** 4 * directions @ directions.T
+    shares, directions = fit.icp.inlier_axes()
+    doubts = (
+        (DEGENERATE_BELOW - share) / (DEGENERATE_BELOW - _NORMAL_NOISE) for share in shares.tolist()
+    )
+    return (directions * [min(max(doubt, 0), 1) ** 4 for doubt in doubts]).dot(directions.T)

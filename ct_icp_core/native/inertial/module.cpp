@@ -3,7 +3,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "strapdown.hpp"
+#include "kalman.hpp"
 #include "survey.hpp"
 
 namespace py = pybind11;
@@ -21,8 +21,12 @@ PYBIND11_MODULE(_inertial, module) {
         .def_readonly("twist", &Course::twist)
         .def_readonly("state", &Course::state)
         .def_readonly("attitude", &Course::attitude)
-        .def_readonly("jacobian", &Course::jacobian)
-        .def_readonly("noise", &Course::noise);
+        .def("propagate", &Propagate, "state"_a, "covariance"_a, "walk"_a, "map_drift"_a)
+        .def("update", &Update, "joint"_a, "begin"_a, "end"_a, "information"_a, "gradient"_a,
+             "biased"_a)
+        .def("bent", &Bent, "begin"_a, "end"_a);
+    module.def("knots_information", &KnotsInformation, "joint"_a, "slip"_a, "slack"_a);
+    module.def("are_sound", &AreSound, "rows"_a, "after"_a, "latest"_a, "largest"_a);
     module.def("integrate", &Integrate, "samples"_a, "units"_a, "noise"_a, "state"_a, "attitude"_a,
                "start"_a, "begin"_a, "end"_a, "keep"_a, "segments"_a, Released());
     py::class_<Survey>(module, "Survey")

@@ -133,20 +133,31 @@ Eigen::MatrixXd PoseByState(const Reckoning& now, const Vector6d& reading) {
     return rows;
 }
 
-std::vector<Matrix4d> Bends(const std::vector<Matrix4d>& poses) {
-    const Vector6d chord = Difference(poses.back(), poses.front());
-    std::vector<Matrix4d> bends;
-    for (const Matrix4d& pose : poses) {
-        const double share = static_cast<double>(bends.size()) / (poses.size() - 1);
-        Eigen::Isometry3d straight(poses.front());
-        straight.translation() += share * chord.head<3>();
-        straight.linear() = Exp(share * chord.tail<3>()) * straight.linear();
-        bends.push_back(straight.inverse().matrix() * pose);
+std::vector<Matrix4d> Straight(const Matrix4d& begin, const Matrix4d& end, size_t count) {
+    const Vector6d chord = Difference(end, begin);
+    std::vector<Matrix4d> poses(count, begin);
+    for (size_t i = 1; i < count; ++i) {
+        const double share = static_cast<double>(i) / (count - 1);
+        poses[i].topRightCorner<3, 1>() += share * chord.head<3>();
+        poses[i].topLeftCorner<3, 3>() = Exp(share * chord.tail<3>()) * begin.topLeftCorner<3, 3>();
     }
+    return poses;
+}
+
+std::vector<Matrix4d> Bends(const std::vector<Matrix4d>& poses) {
+    std::vector<Matrix4d> bends = Straight(poses.front(), poses.back(), poses.size());
+    for (size_t i = 0; i < poses.size(); ++i) bends[i] = Between(bends[i], poses[i]);
     return bends;
 }
 
 }  // namespace
+
+std::vector<Matrix4d> Bent(const Course& course, const Matrix4d& begin, const Matrix4d& end) {
+    std::vector<Matrix4d> poses = Straight(begin, end, course.bends.size());
+    for (size_t i = 1; i + 1 < poses.size(); ++i) poses[i] *= course.bends[i];
+    poses.back() = end;
+    return poses;
+}
 
 Course Integrate(const Samples& samples, const Eigen::Vector2d& units, const Noise& noise,
                  const State& state, const Matrix3d& attitude, double start, double begin,

@@ -51,4 +51,7 @@ Course Integrate(const Samples& samples, const Eigen::Vector2d& units, const Noi
                  const State& state, const Matrix3d& attitude, double start, double begin,
                  double end, double keep, int segments);
 
+// The poses of a scan with these ends, which has the bends of `course`.
+std::vector<Matrix4d> Bent(const Course& course, const Matrix4d& begin, const Matrix4d& end);
+
 }  // namespace ct_icp

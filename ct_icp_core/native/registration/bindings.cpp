@@ -239,6 +239,7 @@ void BindIcp(py::module_& module) {
         .def_readonly("rms", &IcpResult::rms)
         .def_readonly("data_hessian", &IcpResult::data_hessian)
         .def("firmness", &Firmness, "slack"_a)
+        .def("inlier_axes", &InlierAxes)
         .def("end_covariance", &EndCovariance, "data_variance"_a, "prior_variance"_a)
         .def_readonly("data_gradient", &IcpResult::data_gradient)
         .def_readonly("prior_hessian", &IcpResult::prior_hessian)

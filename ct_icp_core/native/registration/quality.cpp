@@ -16,6 +16,12 @@ std::pair<double, double> Firmness(const IcpResult& result, double slack) {
     return {std::cbrt(inliers.determinant()), shares.eigenvalues()[0]};
 }
 
+std::pair<Vector3d, Matrix3d> InlierAxes(const IcpResult& result) {
+    const Eigen::SelfAdjointEigenSolver<Matrix3d> solver(result.inlier_normals);
+    return {solver.eigenvalues() / std::max(result.inlier_normals.trace(), 1e-12),
+            solver.eigenvectors()};
+}
+
 std::optional<Eigen::MatrixXd> EndCovariance(const IcpResult& result, double data_variance,
                                              double prior_variance) {
     const Eigen::Index size = result.data_hessian.rows();

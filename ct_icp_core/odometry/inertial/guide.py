@@ -75,7 +75,7 @@ class Guide:
         keypoints = guided.shaped(keypoints)
         leads = self.trusted and self._spread(guided) <= self._spread(plain)
         if leads:
-            outcome = self._search.follow(guided, frame, keypoints)
+            outcome = self._search.follow(guided, frame, self._enough(keypoints))
             if self._agrees(forecast, outcome) and not outcome.fault:
                 return outcome
         alone = unaided()
@@ -125,6 +125,11 @@ class Guide:
         readings = self._imu.readings(inertia.stamp, until, max(self._doubt, 1.0))
         self.forecast = inertia.forecast(readings, frame.begin_time, frame.end_time)
         return self.forecast
+
+    def _enough(self, keypoints: Frame) -> Frame:
+        """A fit that only corrects the IMU does with half, unless it has small surfaces to find."""
+        fewer = max(len(keypoints) // 2, _ENOUGH)
+        return keypoints if self._map.looks_closer else keypoints.head(fewer)
 
     def _spread(self, prediction: Prediction) -> float:
         return self._map.spread(prediction.possible)
@@ -182,6 +187,8 @@ class Guide:
             self._verified = imu.is_followed = self._verified or inertia.revealed_axes > 0
             if inertia.revealed_axes > 1:
                 self.inertia, self._square_up_in = inertia.squared_up(), _SQUARE_UP_EVERY
+            elif self._verified:
+                self._square_up_in = _PROBATION
         if self.trusted:
             self._led += 1
             imu.take_lag(inertia.lag, inertia.knows_lag)

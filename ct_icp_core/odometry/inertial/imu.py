@@ -28,6 +28,9 @@ FAULTS = {
 }
 TURN_UNITS = {"rad": 1.0, "deg": radians(1.0)}
 FORCE_UNITS = {"si": 1.0, "g": GRAVITY}
+_UNITS = {
+    (a, b): np.array([TURN_UNITS[a], FORCE_UNITS[b]]) for a in TURN_UNITS for b in FORCE_UNITS
+}
 
 # Each pair is for the gyro, then the accelerometer, in SI.
 _LEAST_NOISE = np.array([1e-4, 1e-3]) ** 2
@@ -66,6 +69,7 @@ class Imu:
         self.turn_variance = 0.0
         """Of one sample."""
         self._config = config
+        self._given_density = config.imu_turn_noise**2, config.imu_force_noise**2
         self._time = self._searched = self._weightless = self._newest = -np.inf
         self._arrives = False
         self._lag_since, self._lag_step = (-np.inf, 0.0), 0.0
@@ -73,7 +77,7 @@ class Imu:
 
     @property
     def units(self) -> np.ndarray:
-        return np.array([TURN_UNITS[self.turn_unit], FORCE_UNITS[self.force_unit or "si"]])
+        return _UNITS[self.turn_unit, self.force_unit or "si"]
 
     def screen(self, begin: float, end: float) -> None:
         """Look at the samples from the last scan to the end of this one."""
@@ -145,11 +149,12 @@ class Imu:
         self._find_units(survey)
         if not self._feels_gravity(survey, self.force_unit or "si"):
             return "weightless"
-        config, squares = self._config, np.square(self.units)
-        given = np.square([config.imu_turn_noise, config.imu_force_noise])
+        squares, given = np.square(self.units), self._given_density
         usual = np.maximum(survey.usual * squares, _LEAST_NOISE)
-        self.density = np.where(given > 0, given, usual)
-        self._lately = np.where(given > 0, given, np.maximum(usual, survey.lately * squares))
+        self.density, self._lately = usual, np.maximum(usual, survey.lately * squares)
+        for sensor in (0, 1):
+            if given[sensor]:
+                self.density[sensor] = self._lately[sensor] = given[sensor]
         self._unrest = np.maximum(survey.unrest * squares, _LEAST_UNREST)
         self.turn_variance = self._lately[0] / survey.period
         shakes = np.maximum(self.density, self._lately / _JOLT) > _SHAKING

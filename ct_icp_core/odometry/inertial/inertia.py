@@ -4,7 +4,7 @@ The mount is a general matrix, not a rotation. The readings are linear in it, so
 start from any guess, and its covariance tells just what the motion has not revealed yet.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -147,9 +147,9 @@ class Inertia:
     def up(self) -> np.ndarray | None:
         """None until the sensor has turned, which alone tells a tilt from a bias."""
         pull, covariance = self.state[PULL], self.covariance[PULL, PULL]
-        square = pull @ pull
-        across = covariance.trace() * square - pull @ covariance @ pull
-        return -pull / square**0.5 if across < (_SURE_UP * square) ** 2 else None
+        square = float(pull.dot(pull))
+        across = sum(covariance.diagonal().tolist()) * square - pull.dot(covariance.dot(pull))
+        return pull / -(square**0.5) if across < (_SURE_UP * square) ** 2 else None
 
     def forecast(self, readings: Readings, begin: float, end: float) -> "Forecast":
         """For a scan's times. The state goes on only as far as there are samples."""
@@ -158,14 +158,10 @@ class Inertia:
         segments = _SEGMENTS if begin < end else 1
         times = self.stamp, min(begin, end), end, keep
         course = native.integrate(*readings, self.state, self.attitude, *times, segments)
-        before = self.covariance + np.diag(_WALK * (keep - self.stamp))
-        turned = np.zeros((SIZE, 3))
-        turned[ATTITUDE], turned[PULL] = np.eye(3), -skew(self.state[PULL])
-        turned[VELOCITY] = -skew(self.state[VELOCITY])
-        way = (course.state - self.state)[POSITION]
-        before += self.map_drift * (way @ way) ** 0.5 * turned @ turned.T
-        jacobian = course.jacobian
-        return Forecast(keep, course, jacobian @ before @ jacobian.T + course.noise)
+        walk = _WALK * (keep - self.stamp)
+        return Forecast(
+            keep, course, course.propagate(self.state, self.covariance, walk, self.map_drift)
+        )
 
     def squared_up(self) -> "Inertia":
         """With the knowledge that the mount is a rotation and that gravity has its size.
@@ -193,7 +189,7 @@ class Inertia:
     def stepped(self, step: np.ndarray, covariance: np.ndarray) -> "Inertia":
         turn = registration.exp_twist(step[:6])[:3, :3]
         state, covariance = self.state + step, 0.5 * (covariance + covariance.T)
-        return Inertia(self.stamp, turn @ self.attitude, state, covariance, self.map_drift)
+        return Inertia(self.stamp, turn.dot(self.attitude), state, covariance, self.map_drift)
 
 
 @dataclass(frozen=True)
@@ -216,7 +212,7 @@ class Forecast:
         """At the scan's end."""
         twist = self.course.twist.copy()
         if self.step is not None:
-            twist[:3] += self.step[VELOCITY] @ self.course.end[:3, :3]
+            twist[:3] += self.step[VELOCITY].dot(self.course.end[:3, :3])
         return twist
 
     @property
@@ -227,19 +223,11 @@ class Forecast:
         return covariance
 
     def given(self, measured: Measurement) -> "Forecast":
-        expected = self.course.begin, self.course.end
-        pairs = zip(measured.knots, expected, strict=True)
-        miss = np.concatenate([registration.difference(*pair) for pair in pairs])
-        information = measured.information
-        rows = np.linalg.cholesky(information + (1e-10 * information.trace() + 1e-9) * np.eye(12)).T
-        misses = rows @ miss - np.linalg.solve(rows.T, measured.gradient)
-        shared = rows @ self.joint[_KNOTS]
-        weights = np.linalg.inv((shared[:, _KNOTS] + rows @ _TWISTED) @ rows.T + np.eye(12))
-        gain = shared.T @ weights
-        surprise = float(misses @ weights @ misses)
-        return replace(
-            self, joint=self.joint - gain @ shared, step=gain @ misses, surprise=surprise
+        (begin, end), information, gradient = measured
+        joint, step, surprise = self.course.update(
+            self.joint, begin, end, information, gradient, _TWISTED
         )
+        return Forecast(self.stamp, self.course, joint, step, surprise)
 
     def inertia(self, free: np.ndarray | None = None) -> Inertia:
         """The state after the scan.

@@ -1,10 +1,13 @@
 """A sensor's samples in order of time, whatever order they came in."""
 
+from bisect import bisect_left
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ct_icp_core.errors import InputError
 from ct_icp_core.limits import MAX_TIME
+from ct_icp_core.native import _inertial as native
 
 MOST_SAMPLES = 400_000
 """Half an hour at 200 Hz. The oldest go first."""
@@ -35,6 +38,9 @@ class Series:
     def __init__(self, width: int) -> None:
         self.rows = np.empty((0, width))
         """As of the last `settle`. Whoever holds a part of them may keep it."""
+        self._room = self.rows
+        """They end `_filled` rows into this."""
+        self._filled = 0
         self._pending: list[np.ndarray] = []
         self._faults: set[str] = set()
 
@@ -52,13 +58,16 @@ class Series:
         if not self._pending:
             return
         rows, self._pending = np.concatenate(self._pending), []
+        newest = self.rows[-1, 0] if len(self.rows) else -np.inf
+        if native.are_sound(rows, newest, MAX_TIME, _LARGEST):
+            self._append(rows)
+            return
         sound = (abs(rows[:, 1:]) < _LARGEST).all(axis=1) & (abs(rows[:, 0]) <= MAX_TIME)
         if not sound.all():
             self._faults.add("invalid")
             rows = rows[sound]
-        stamps = np.append(self.rows[-1:, 0], rows[:, 0])
-        rows = np.concatenate([self.rows, rows])
-        self.rows = (rows if (np.diff(stamps) > 0).all() else self._ordered(rows))[-MOST_SAMPLES:]
+        rows, self.rows = np.concatenate([self.rows, rows]), self.rows[:0]
+        self._append(rows if (np.diff(rows[:, 0]) > 0).all() else self._ordered(rows))
 
     def take_faults(self) -> set[str]:
         """Why samples were left out since the last call: "invalid", "repeats" or "jumped"."""
@@ -67,11 +76,20 @@ class Series:
 
     def around(self, begin: float, end: float) -> np.ndarray:
         """The rows of a stretch, with the one before and the one after it."""
-        first, last = np.searchsorted(self.rows[:, 0], (begin, end))
+        first, last = (bisect_left(self.rows[:, 0], stamp) for stamp in (begin, end))
         return self.rows[max(first - 1, 0) : last + 1]
 
     def forget_before(self, stamp: float) -> None:
-        self.rows = self.rows[max(int(np.searchsorted(self.rows[:, 0], stamp)) - 1, 0) :]
+        self.rows = self.rows[max(bisect_left(self.rows[:, 0], stamp) - 1, 0) :]
+
+    def _append(self, rows: np.ndarray) -> None:
+        count = len(self.rows) + len(rows)
+        if self._filled + len(rows) > len(self._room):
+            self._room, self._filled = np.empty((2 * count, rows.shape[1])), len(self.rows)
+            self._room[: self._filled] = self.rows
+        self._room[self._filled : self._filled + len(rows)] = rows
+        self._filled += len(rows)
+        self.rows = self._room[self._filled - min(count, MOST_SAMPLES) : self._filled]
 
     def _ordered(self, rows: np.ndarray) -> np.ndarray:
         """What comes after a jump back replaces what it overlaps."""
