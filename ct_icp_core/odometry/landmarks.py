@@ -49,11 +49,12 @@ def slide_between(first: np.ndarray, second: np.ndarray, up: np.ndarray) -> np.n
 def _road_axes(upright: np.ndarray) -> np.ndarray:
     """Columns: the direction in which the most points line up, the one across it, and z."""
 
-    def crowding(heading: float) -> int:
-        across = upright[:, 1] * np.cos(heading) - upright[:, 0] * np.sin(heading)
-        return np.square(np.unique(across // (2 * _RAIL[1]), return_counts=True)[1]).sum()
-
-    return Rotation.from_euler("z", max(_HEADINGS, key=crowding)).as_matrix()
+    across = np.outer(np.cos(_HEADINGS), upright[:, 1]) - np.outer(np.sin(_HEADINGS), upright[:, 0])
+    strips = np.sort(np.floor(across / (2 * _RAIL[1])), axis=1)
+    # The squares of the strips' counts grow with the sum of each point's place in its strip.
+    places = np.arange(len(upright))
+    firsts = np.maximum.accumulate(places * (np.diff(strips, axis=1, prepend=-np.inf) > 0), axis=1)
+    return Rotation.from_euler("z", _HEADINGS[(places - firsts).sum(axis=1).argmax()]).as_matrix()
 
 
 def _vote(old: np.ndarray, new: np.ndarray) -> float:
@@ -77,5 +78,6 @@ def _reaches(
 
 def _offsets(queries: np.ndarray, points: np.ndarray, reach: tuple[float, ...]) -> np.ndarray:
     """(Q, K, 3) from each query to the points in an ellipsoid around it, padded with NaN."""
-    _, rows = KDTree(points / reach).query(queries / reach, _NEIGHBOURS, distance_upper_bound=1.0)
+    tree = KDTree(points / reach, balanced_tree=False, compact_nodes=False)
+    _, rows = tree.query(queries / reach, _NEIGHBOURS, distance_upper_bound=1.0)
     return np.vstack([points, np.full(3, np.nan)])[rows] - queries[:, None]

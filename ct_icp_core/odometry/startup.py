@@ -87,8 +87,9 @@ class Opening:
 def look_the_same_way(first: Frame, second: Frame) -> bool:
     """False for two parts of one turn, which have nothing in common to register."""
 
-    def sectors(frame: Frame) -> set[float]:
-        return set(np.degrees(np.arctan2(frame.points[:, 1], frame.points[:, 0])) // 5)
+    def sectors(frame: Frame) -> np.ndarray:
+        headings = np.degrees(np.arctan2(frame.points[:, 1], frame.points[:, 0]))
+        return np.bincount((headings / 5 + 36).astype(int) % 72, minlength=72) > 0
 
     ones, others = sectors(first), sectors(second)
-    return len(ones & others) > 0.3 * min(len(ones), len(others))
+    return bool((ones & others).sum() > 0.3 * min(ones.sum(), others.sum()))

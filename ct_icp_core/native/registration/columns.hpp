@@ -40,11 +40,26 @@ public:
         return pose;
     }
 
+    // Calls `visit` with the map's points within `reach` cells along both level axes, and some
+    // beyond: a vector at a time, with the lanes that hold one.
     template <typename Visit>
-    void ForEachPoint(const VoxelMap& map, const Visit& visit) const {
-        const Eigen::Matrix3f turn = (from_map_ / cell_).cast<float>();
-        map.ForEachPoint(centre_.topRightCorner<3, 1>(),
-                         [&](const Vector3f& point) { visit(turn * point); });
+    void ForEachGroup(const VoxelMap& map, float reach, const Visit& visit) const {
+        const Eigen::Matrix3f turn = (from_map_ / cell_).cast<float>(), by_step = map.step() * turn;
+        reach += static_cast<float>(2 * map.voxel_size() / cell_);
+        std::vector<std::pair<Vector3f, VoxelMap::Block>> near;
+        for (const auto& [voxel, block] : map.Voxels()) {
+            const Vector3d offset = map.Corner(voxel) - centre_.topRightCorner<3, 1>();
+            const Vector3f corner = turn * offset.cast<float>();
+            if (corner.head<2>().cwiseAbs().maxCoeff() < reach) near.emplace_back(corner, block);
+        }
+        for (size_t i = 0; i < near.size(); ++i) {
+            if (i + 8 < near.size()) map.Prefetch(near[i + 8].second);
+            const auto& [corner, block] = near[i];
+            for (int first = 0; first < block.count; first += kLanes) {
+                visit(Triple::All(corner) + by_step * block.GroupOf(first).Steps(),
+                      kLaneNumbers < block.count - first);
+            }
+        }
     }
 
 private:
@@ -55,17 +70,22 @@ private:
 
 constexpr int kHalfSide = 160, kSide = 2 * kHalfSide;
 
-// A cell of the grid, and one of its 64 steps of height. False for a point outside.
+// Moves points to where whole numbers count the grid's cells and its 64 steps of height. Returns
+// whether they lie inside it.
+template <typename Number>
+auto ToGrid(Number& x, Number& y, Number& z) {
+    x += kHalfSide + 0.5f, y += kHalfSide + 0.5f, z = 1.5f * z + 20;
+    return (x > 1) & (x < kSide - 1) & (y > 1) & (y < kSide - 1) & (z > 0) & (z < 64);
+}
+
+// A cell of the grid, and a step of height. False for a point outside.
 struct Place {
     int cell = -1, step = 0;
 
-    explicit Place(const Vector3f& point) {
-        const float x = point.x() + (kHalfSide + 0.5f), y = point.y() + (kHalfSide + 0.5f);
-        const float z = 1.5f * point.z() + 20;
-        if (x > 1 && x < kSide - 1 && y > 1 && y < kSide - 1 && z > 0 && z < 64) {
-            cell = static_cast<int>(y) * kSide + static_cast<int>(x);
-            step = static_cast<int>(z);
-        }
+    explicit Place(Vector3f point) {
+        if (!ToGrid(point.x(), point.y(), point.z())) return;
+        cell = static_cast<int>(point.y()) * kSide + static_cast<int>(point.x());
+        step = static_cast<int>(point.z());
     }
 
     explicit operator bool() const { return cell >= 0; }
@@ -75,7 +95,17 @@ struct Place {
 class Columns {
 public:
     Columns(const LevelFrame& frame, const VoxelMap& map) {
-        frame.ForEachPoint(map, [&](const Vector3f& point) { Add(Place(point)); });
+        Vectorised([&] {
+            frame.ForEachGroup(map, kHalfSide, [&](Triple at, const Ints& given) {
+                const Ints inside = given & ToGrid(at.x, at.y, at.z);
+                at = Where(inside, at);
+                const Ints cells = Floor(at.y) * kSide + Floor(at.x), steps = Floor(at.z);
+                for (int left = LaneBits(inside); left; left &= left - 1) {
+                    const int lane = __builtin_ctz(left);
+                    bits_[cells[lane]] |= uint64_t{1} << steps[lane];
+                }
+            });
+        });
     }
     Columns(const LevelFrame& frame, const Vector3f* points, size_t count) {
         const Eigen::Affine3f from_sensor = frame.FromSensor();

@@ -12,7 +12,7 @@ constexpr float kNowhere = 1e20f;
 
 // For each set of lanes, as bits, their numbers.
 constexpr struct LaneLists {
-    int32_t of[1 << kLanes][kLanes] = {};
+    uint32_t of[1 << kLanes][kLanes] = {};
 
     constexpr LaneLists() {
         for (int bits = 0; bits < 1 << kLanes; ++bits) {
@@ -173,9 +173,7 @@ struct NeighbourSearch::Candidates {
         int total = 0;
         for (int i = 0; i < size; ++i) {
             const int bits = LaneBits(lanes[i].squared <= bound);
-            Ints some;
-            std::memcpy(&some, kLaneLists.of[bits], sizeof some);
-            some += i * kLanes;
+            const Ints some = Load(kLaneLists.of[bits]) + i * kLanes;
             std::memcpy(numbers + total, &some, sizeof some);
             total += __builtin_popcount(bits);
         }

@@ -12,10 +12,8 @@
 namespace ct_icp {
 namespace {
 
-constexpr size_t kBatch = 128;
-// A smaller cloud has too few points in a voxel to be worth sifting, and a larger one goes in
-// parts.
-constexpr size_t kFewestSifted = 16000, kMostAtOnce = 1 << 18;
+constexpr size_t kBatch = 64;
+constexpr size_t kFewestShared = 16000, kMostAtOnce = 1 << 18;  // points
 // Near voxels have short keys. A point in any other has this bit and its own index instead.
 constexpr uint32_t kFar = 1u << 31, kUnwanted = ~uint32_t{0};
 
@@ -31,11 +29,26 @@ struct Entry {
     uint64_t key, ticket;
 };
 
-// The arithmetic for a batch of points, free of branches so that it runs on whole vectors.
 struct Batch {
-    uint32_t key[kBatch], lot[kBatch];
+    uint32_t key[kBatch + 1], lot[kBatch + 1];  // one more for the last to be compared with
+
+    // A bit for each wanted point that neither of the two beside it beats. On a ring, most are.
+    uint64_t Unbeaten(size_t count) const {
+        uint64_t wanted = 0, same = 0, lower = 0, higher = 0;
+        for (size_t i = 0; i < kBatch; i += kLanes) {
+            const auto bits = [&](const Ints& holds) { return uint64_t(LaneBits(holds)) << i; };
+            const Ints keys = Load(key + i), lots = Load(lot + i) ^ INT32_MIN;
+            const Ints next = Load(lot + i + 1) ^ INT32_MIN;
+            wanted |= bits(keys != -1), same |= bits(keys == Load(key + i + 1));
+            lower |= bits(lots < next), higher |= bits(lots > next);
+        }
+        const uint64_t given = ~uint64_t{0} >> (kBatch - count);
+        same &= given >> 1;
+        return given & wanted & ~(same & higher) & ~((same & lower) << 1);
+    }
 };
 
+// Free of branches, so that it runs on whole vectors.
 void Classify(const float* xyz, uint32_t first, size_t count, const Grid& grid,
               Batch& __restrict batch) {
     const float per_metre = 1 / grid.voxel_size, nearest = grid.min_range;
@@ -61,26 +74,24 @@ void Sift(const Vector3f* points, size_t first, size_t last, const Grid& grid,
     uint32_t held[1 << kBits];
     uint64_t tickets[1 << kBits] = {};
     std::fill(std::begin(held), std::end(held), kUnwanted);
-    const bool few = last - first < kFewestSifted;
-    for (Batch batch; first < last; first += kBatch) {
+    for (Batch batch{}; first < last; first += kBatch) {
         const size_t size = std::min(kBatch, last - first);
         Classify(points[first].data(), static_cast<uint32_t>(first), size, grid, batch);
-        Entry ousted[kBatch], *next = ousted;
-        for (size_t i = 0; few && i < size; ++i) {
-            *next = {batch.key[i], Ticket(batch.lot[i], first + i)};
-            next += batch.key[i] != kUnwanted;
-        }
-        for (size_t i = 0; !few && i < size; ++i) {
+        uint32_t keys_out[kBatch];
+        uint64_t tickets_out[kBatch];
+        size_t ousted = 0;
+        for (uint64_t left = batch.Unbeaten(size); left; left &= left - 1) {
+            const int i = __builtin_ctzll(left);
             const uint32_t key = batch.key[i], home = key * 0x9E3779B1u >> (32 - kBits);
-            const uint32_t before = std::exchange(held[home], key);
-            const uint64_t ticket = tickets[home], fresh = before != key;
-            next->key = before, next->ticket = ticket;
-            next += fresh & (before != kUnwanted);
-            tickets[home] = std::min(ticket | -fresh, Ticket(batch.lot[i], first + i));
+            const uint64_t ticket = Ticket(batch.lot[i], first + i);
+            const uint32_t before = keys_out[ousted] = std::exchange(held[home], key);
+            const uint64_t best = tickets_out[ousted] = tickets[home], fresh = before != key;
+            ousted += fresh & (before != kUnwanted);
+            tickets[home] = std::min(best | -fresh, ticket);
         }
-        unbeaten.insert(unbeaten.end(), ousted, next);
+        for (size_t i = 0; i < ousted; ++i) unbeaten.push_back({keys_out[i], tickets_out[i]});
     }
-    for (int home = 0; !few && home < 1 << kBits; ++home) {
+    for (int home = 0; home < 1 << kBits; ++home) {
         if (held[home] != kUnwanted) unbeaten.push_back({held[home], tickets[home]});
     }
 }
@@ -163,7 +174,7 @@ std::vector<uint64_t> Winners(const Vector3f* points, size_t count, const Grid& 
     draw.entries.reserve(std::min(count, kMostAtOnce));
     for (size_t first = 0; first < count; first += kMostAtOnce) {
         const size_t size = std::min(kMostAtOnce, count - first);
-        const size_t parts = std::clamp<size_t>(size / kFewestSifted, 1, std::max(threads, 1));
+        const size_t parts = std::clamp<size_t>(size / kFewestShared, 1, std::max(threads, 1));
         std::vector<std::vector<Entry>> others(parts - 1);
         Share(threads, parts, [&](size_t part) {
             Vectorised([&] {

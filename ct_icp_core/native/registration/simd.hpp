@@ -47,6 +47,11 @@ inline Floats Load(const float* at) {
     std::memcpy(&v, at, sizeof v);
     return v;
 }
+inline Ints Load(const uint32_t* at) {
+    Ints v;
+    std::memcpy(&v, at, sizeof v);
+    return v;
+}
 inline void Store(float* at, const Floats& v) { std::memcpy(at, &v, sizeof v); }
 
 inline Floats Splat(float value) { return value - Floats{}; }

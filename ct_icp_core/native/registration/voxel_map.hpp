@@ -63,14 +63,7 @@ public:
     // Drops the voxels whose centre is farther than `radius` from `centre`.
     void Evict(const Vector3d& centre, double radius);
     std::vector<Vector3d> Points() const;
-    // Calls `visit` with each point's offset from `origin`.
-    template <typename Visit>
-    void ForEachPoint(const Vector3d& origin, const Visit& visit) const {
-        for (const auto& [voxel, block] : Voxels()) {
-            const Vector3f corner = (Corner(voxel) - origin).template cast<float>();
-            for (int i = 0; i < block.count; ++i) visit(corner + step() * block.Steps(i));
-        }
-    }
+    std::vector<std::pair<Voxel, Block>> Voxels() const;
 
     const VoxelIndex& index() const { return index_; }
     Block BlockOf(Cell cell) const {
@@ -99,7 +92,6 @@ private:
                 Newcomers& newcomers);
     void Admit(Newcomers& newcomers);
     uint32_t NewSlot();
-    std::vector<std::pair<Voxel, Block>> Voxels() const;
 
     double voxel_size_;
     int capacity_, per_voxel_;
