@@ -8,7 +8,7 @@ from benchmarks.accuracy import Kit, Scenes
 from benchmarks.covariance import Covariance
 from benchmarks.inertial import Inertial
 from benchmarks.real import Real
-from benchmarks.speed import Points, Speed, breakdown
+from benchmarks.speed import Points, Speed, Threads, breakdown
 from benchmarks.steadiness import Memory, Repeatability
 from benchmarks.strain import Strain
 from benchmarks.study import verdict_table
@@ -18,6 +18,7 @@ speed, scenes, ablation = Speed.table, Scenes.table, Ablation.table
 
 TABLES: dict[str, Callable[[Options], Table]] = {
     "speed": speed,
+    "threads": Threads.table,
     "breakdown": breakdown,
     "points": Points.table,
     "scenes": scenes,
@@ -31,6 +32,18 @@ TABLES: dict[str, Callable[[Options], Table]] = {
     "ablation": ablation,
     "targets": partial(
         verdict_table,
-        (Speed, Scenes, Kit, Real, Strain, Inertial, Covariance, Memory, Points, Repeatability),
+        (
+            Speed,
+            Threads,
+            Scenes,
+            Kit,
+            Real,
+            Strain,
+            Inertial,
+            Covariance,
+            Memory,
+            Points,
+            Repeatability,
+        ),
     ),
 }

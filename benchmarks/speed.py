@@ -11,12 +11,14 @@ import numpy as np
 
 from benchmarks import plots
 from benchmarks.drives import DENSE, Drive, drives
+from benchmarks.entrant import Entrant
 from benchmarks.race import Outcome, Race, with_peer
 from benchmarks.study import NOT_MEASURED, Results, Study, Target
 from benchmarks.table import Call, Options, Row, Table, markdown
 from ct_icp_core import Odometry
 
 _ALL_CORES_SECONDS = 10.0
+_THREADS_SECONDS, _LEAST_GAIN = 40.0, 1.3
 _SENSORS = ((16, 512), (32, 1024), (64, 2048), (128, 2048))
 _POINTS_SECONDS = 6.0
 _LEAST_SHARE = 0.01
@@ -89,6 +91,35 @@ class Speed(Study):
             ),
             Target("The p99 is at most 3 times the mean", spreads, most=3.0),
         ]
+
+
+class Threads(Study):
+    def races(self) -> list[Race]:
+        if len(os.sched_getaffinity(0)) < 2:
+            return []
+        both = Entrant(), Entrant(threads=2)
+        return [Race(d.first(_THREADS_SECONDS), both, True) for d in drives(DENSE, self.options)]
+
+    def text(self, results: Results) -> str:
+        return markdown(
+            {
+                "Drive": race.drive.name,
+                "One thread (ms)": results[race].passes[0].mean_ms,
+                "Two threads (ms)": results[race].passes[1].mean_ms,
+                "Times as fast": _gain(results[race]),
+            }
+            for race in self.races()
+            if race in results
+        )
+
+    def targets(self, results: Results) -> list[Target]:
+        gains = {race.drive.name: _gain(results.get(race)) for race in self.races()}
+        return [Target(f"Two threads are {_LEAST_GAIN} times as fast", gains, least=_LEAST_GAIN)]
+
+
+def _gain(outcome: Outcome | None) -> float | None:
+    one, two = (run.mean_ms for run in outcome.passes) if outcome else (None, None)
+    return one / two if one and two else None
 
 
 class Points(Study):

@@ -35,7 +35,7 @@
 
     ### Odometry
 
-    ## Threads for the neighbour search; the result does not depend on it. [≥ 1, ≤ 64]
+    ## Threads that thin, search and insert; the result does not depend on it. [≥ 1, ≤ 64]
     # threads: 1
 
     ## Motion within a scan: solved for, taken from the scans before, or ignored. [elastic,

@@ -9,7 +9,7 @@ from ct_icp_core.config.setting import Settings, setting
 
 class OdometrySettings(Settings):
     threads: int = setting(
-        1, "Threads for the neighbour search; the result does not depend on it.", ge=1, le=64
+        1, "Threads that thin, search and insert; the result does not depend on it.", ge=1, le=64
     )
     motion_model: Literal["elastic", "constant_velocity", "rigid"] = setting(
         "elastic", "Motion within a scan: solved for, taken from the scans before, or ignored."

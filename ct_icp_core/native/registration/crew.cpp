@@ -1,5 +1,7 @@
 #include "crew.hpp"
 
+#include <pthread.h>
+#include <sched.h>
 #include <unistd.h>
 
 #include <atomic>
@@ -9,6 +11,7 @@
 #include <mutex>
 #include <thread>
 #include <utility>
+#include <vector>
 
 namespace ct_icp {
 
@@ -89,16 +92,36 @@ public:
         if (process_ != getpid()) {  // A fork leaves the threads behind.
             process_ = getpid();
             board_ = std::make_shared<Board>();
-            helpers_ = 0;
+            helpers_.clear();
         }
-        for (; helpers_ < count; ++helpers_) std::thread(&Board::Help, board_).detach();
+        while (static_cast<int>(helpers_.size()) < count) {
+            std::thread helper(&Board::Help, board_);
+            helpers_.push_back(helper.native_handle());
+            helper.detach();
+            core_ = -1;
+        }
+        KeepApart();
         return *board_;
     }
 
 private:
+    // Linux tends to wake a thread on its waker's core, where it would only take turns with it.
+    void KeepApart() {
+#ifdef __linux__
+        const int core = sched_getcpu();
+        cpu_set_t cores;
+        if (std::exchange(core_, core) == core || sched_getaffinity(0, sizeof cores, &cores))
+            return;
+        if (CPU_COUNT(&cores) > 1) CPU_CLR(core, &cores);
+        for (const pthread_t helper : helpers_)
+            pthread_setaffinity_np(helper, sizeof cores, &cores);
+#endif
+    }
+
     std::shared_ptr<Board> board_;
+    std::vector<pthread_t> helpers_;
     pid_t process_ = 0;
-    int helpers_ = 0;
+    int core_ = -1;
 };
 
 }  // namespace
