@@ -71,8 +71,8 @@ class Opening:
         end = fit.icp.end.copy()
         shares, axes = fit.icp.inlier_axes()
         if shares[0] < _FREE and not fit.in_the_open:
-            placed = native.transform(end, frame.points)
-            end[:3, 3] += slide_between(self._map.voxels.points(), placed, up=axes[:, -1])
+            scans = native.transform(start.pose, first), native.transform(end, frame.points)
+            end[:3, 3] += slide_between(*scans, up=axes[:, -1])
         way = native.log_twist(inverse(start.pose) @ end)
         doubt = fit.noise if outcome.fault else fit.variance
         if way[:3] @ way[:3] < _AT_REST**2 * doubt[:3].sum():
