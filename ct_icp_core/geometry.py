@@ -45,6 +45,20 @@ def rotation_angle(pose: np.ndarray) -> float:
     return atan2(hypot(h - f, c - g, d - b), a + e + i - 1.0)
 
 
+def pose_numbers(pose: np.ndarray) -> list[float]:
+    """The position, then the quaternion that SciPy gives in ten times as long."""
+    (a, b, c, x), (d, e, f, y), (g, h, i, z), *_ = pose.tolist()
+    multiples = (
+        (1 + a - e - i, b + d, c + g, h - f),
+        (b + d, 1 - a + e - i, f + h, c - g),
+        (c + g, f + h, 1 - a - e + i, d - b),
+        (h - f, c - g, d - b, 1 + a + e + i),
+    )
+    largest = multiples[max(range(4), key=lambda row: multiples[row][row])]
+    length = hypot(*largest)
+    return [x, y, z, *(part / length for part in largest)]
+
+
 def interpolate(begin: np.ndarray, end: np.ndarray, alpha: float | np.ndarray) -> np.ndarray:
     """The paper's pose at `alpha`: slerp and a straight line. Stacks of poses broadcast."""
     share = np.asarray(alpha, dtype=float)[..., None]

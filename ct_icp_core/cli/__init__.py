@@ -1,5 +1,7 @@
 """The `ct-icp` command. Each subcommand loads its heavy libraries only when it is called."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -38,6 +40,7 @@ app.command("eval")(evaluate)
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exits with 0 when done, 2 for bad input or usage, and 1 otherwise."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    atexit.register(gc.freeze)  # Or Python takes a while to collect what the libraries hold.
     try:
         status = app(arguments, prog_name="ct-icp", standalone_mode=False)
     except InputError as error:

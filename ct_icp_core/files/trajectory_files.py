@@ -18,7 +18,7 @@ from ct_icp_core.files.pose_columns import (
 )
 from ct_icp_core.files.stamp_files import epoch_unit
 from ct_icp_core.files.tables import Table, read_table, split_unit
-from ct_icp_core.geometry import inverse, make_pose
+from ct_icp_core.geometry import inverse, make_pose, pose_numbers
 from ct_icp_core.limits import MAX_POSITION
 from ct_icp_core.trajectory import Trajectory
 
@@ -76,11 +76,10 @@ def poses_from_rows(rows: np.ndarray) -> np.ndarray:
 
 
 def format_tum(trajectory: Trajectory) -> str:
-    if not len(trajectory):
-        return ""
-    quaternions = Rotation.from_matrix(trajectory.poses[:, :3, :3]).as_quat()
-    rows = np.column_stack([trajectory.times, trajectory.positions, quaternions])
-    return _format_rows(rows, "%.9f")
+    pairs = zip(trajectory.times.tolist(), trajectory.poses, strict=True)
+    return _format_rows(
+        np.reshape([(time, *pose_numbers(pose)) for time, pose in pairs], (-1, 8)), "%.9f"
+    )
 
 
 def write_tum(path: Path | str, trajectory: Trajectory) -> None:

@@ -6,7 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ct_icp_ros.runtime.messages import pose_numbers, stamp_numbers
+from ct_icp_core.geometry import pose_numbers
+from ct_icp_ros.runtime.messages import stamp_numbers
 
 _LITTLE_ENDIAN = b"\0\1\0\0"
 

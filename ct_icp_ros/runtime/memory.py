@@ -2,6 +2,8 @@
 
 import ctypes
 
+from ct_icp_core.heap import release_gaps as release_gaps
+
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LARGE_BYTES = 2**20
 _LARGEST_CLOUD_BYTES = 2**25
@@ -21,9 +23,3 @@ def keep_large_blocks() -> None:
     if _IS_GLIBC:
         _libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_CLOUD_BYTES)
         _libc.mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_CLOUD_BYTES)
-
-
-def release_gaps() -> None:
-    """Such as those that a long queue of scans leaves in the heap."""
-    if _IS_GLIBC:
-        _libc.malloc_trim(0)

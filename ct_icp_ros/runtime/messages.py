@@ -1,7 +1,6 @@
 """Between arrays and standard messages."""
 
 import array
-from math import hypot
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -11,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Image, PointCloud2, PointField
 from std_msgs.msg import Header
 
-from ct_icp_core.geometry import make_pose
+from ct_icp_core.geometry import make_pose, pose_numbers
 
 try:
     from sensor_msgs_py.point_cloud2 import create_cloud_xyz32
@@ -54,20 +53,6 @@ def make_point(values: np.ndarray) -> Point:
 def make_vector(values: np.ndarray) -> Vector3:
     x, y, z = values.tolist()
     return Vector3(x=x, y=y, z=z)
-
-
-def pose_numbers(pose: np.ndarray) -> list[float]:
-    """The position, then the quaternion that SciPy gives in ten times as long."""
-    (a, b, c, x), (d, e, f, y), (g, h, i, z), *_ = pose.tolist()
-    multiples = (
-        (1 + a - e - i, b + d, c + g, h - f),
-        (b + d, 1 - a + e - i, f + h, c - g),
-        (c + g, f + h, 1 - a - e + i, d - b),
-        (h - f, c - g, d - b, 1 + a + e + i),
-    )
-    largest = multiples[max(range(4), key=lambda row: multiples[row][row])]
-    length = hypot(*largest)
-    return [x, y, z, *(part / length for part in largest)]
 
 
 def _quaternion(pose: np.ndarray) -> Quaternion:

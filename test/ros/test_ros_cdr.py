@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 from std_msgs.msg import Float32MultiArray
 from tf2_msgs.msg import TFMessage
 
-from ct_icp_core.geometry import make_pose, yaw_pose
+from ct_icp_core.geometry import make_pose, pose_numbers, yaw_pose
 from ct_icp_ros.runtime import cdr
-from ct_icp_ros.runtime.messages import make_header, pose_numbers, transform_message
+from ct_icp_ros.runtime.messages import make_header, transform_message
 
 POSE = yaw_pose(2.5, np.array([40.0, -9.0, 2.0]))
 TIME = 1_700_000_000.25
